@@ -1,0 +1,36 @@
+/** Which account and region to use. What is left out comes from the SDK's usual environment. */
+export interface AwsSettings {
+  profile?: string | undefined;
+  region?: string | undefined;
+}
+
+/** The settings that all of our AWS clients share. */
+export function clientConfig({ profile, region }: AwsSettings, maxSockets: number) {
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+  // The SDK's 50 sockets would cap a fan-out, and a NAT drops a connection that sends nothing for 350 s.
+  const agent = { maxSockets, keepAlive: true, keepAliveMsecs: 30_000 };
+  return {
+    ...(profile && { profile }),
+    ...(region && { region }),
+    cacheMiddleware: true,
+    requestHandler: { httpAgent: agent, httpsAgent: agent },
+  };
+}
+
+/** The HTTP status of an SDK error, unless no response came. */
+export function statusOf(error: unknown): number | undefined {
+  return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
+}
+
+/** A message for an error that comes from how AWS access is set up, and that no retry mends. */
+export function setUpProblem(error: unknown): string | undefined {
+  const { name = "", message = "" } = error as Partial<Error>;
+  if (name === "CredentialsProviderError") {
+    return "No AWS credentials were found. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or log in with the AWS CLI.";
+  }
+  if (/Region is missing/i.test(message)) return "No AWS region is set. Set AWS_REGION, or a region in your profile.";
+  if (/^(ExpiredToken|InvalidAccessKeyId|InvalidSignature|SignatureDoesNotMatch|UnrecognizedClient)/.test(name)) {
+    return `AWS refused the credentials (${name}). Log in again, or check the keys.`;
+  }
+  return undefined;
+}

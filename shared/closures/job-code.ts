@@ -1,0 +1,78 @@
+import { FanfoldError } from "../errors.js";
+import { originHooks } from "./origin.js";
+import { GLOBALS, globalBindings, indexReferences, type Reference } from "./references.js";
+import type { Factory, JobBundle, Site } from "./sites.js";
+
+/** A job's bundle, linked into this process. It outlives tasks: a module is evaluated once in a container. */
+export class JobCode {
+  readonly #bundle: JobBundle;
+  readonly #factories = new Map<string, Factory>();
+  readonly #bindings = new Map<string, object>([[GLOBALS, globalBindings()]]);
+  #index: Map<unknown, Reference> | undefined;
+
+  /** `api` is what the job gets from `import ... from "fanfold"`. */
+  constructor(bundle: JobBundle, api: object) {
+    this.#bundle = bundle;
+    bundle.link({
+      ...originHooks,
+      api,
+      factories: (factories: Record<string, Factory>) => {
+        for (const [site, factory] of Object.entries(factories)) this.#factories.set(site, factory);
+      },
+      provide: (module: string, bindings: object) => this.#provide(module, bindings),
+      loaded: (module: string, value: unknown) => {
+        this.#provide(module, { value });
+        return value;
+      },
+      bindings: (module: string) => this.#bindings.get(module),
+    });
+  }
+
+  /** Runs the job file's top level. Only the driver does. */
+  evaluateJob(): Promise<{ default?: unknown }> {
+    return this.#bundle.job();
+  }
+
+  /** Evaluates these modules, unless they have been. Decoding is synchronous, so this comes first. */
+  async load(modules: Iterable<string>): Promise<void> {
+    for (const module of modules) await this.#bundle.modules[module]?.();
+  }
+
+  site(id: string): Site | undefined {
+    return this.#bundle.sites[id];
+  }
+
+  factory(site: string): Factory {
+    const factory = this.#factories.get(site);
+    if (!factory) throw new Error(`The factory of ${site} is not loaded.`);
+    return factory;
+  }
+
+  /** Where a module holds this value. `searchAgain` also finds what modules have gained since the last search. */
+  referenceTo(value: unknown, searchAgain = false): Reference | undefined {
+    if (!this.#index || (searchAgain && !this.#index.has(value))) {
+      // Globals first, then the latest module first: the job's own imports load less than a helper that shares them.
+      const [globals, ...modules] = [...this.#bindings] as [[string, object], ...[string, object][]];
+      this.#index = indexReferences([globals, ...modules.reverse()]);
+    }
+    return this.#index.get(value);
+  }
+
+  resolve({ module, path }: Reference): unknown {
+    let value: unknown = this.#bindings.get(module);
+    for (const key of path) value = (value as Record<string, unknown> | undefined)?.[key];
+    if (value === undefined) {
+      throw new FanfoldError(
+        `\`${path.join(".")}\` of ${module} does not exist here. Each container evaluates an imported module afresh, ` +
+          "so it lacks what was added to the module later. Define the value in the job file, or pass it as an argument.",
+      );
+    }
+    return value;
+  }
+
+  #provide(module: string, bindings: object): void {
+    if (this.#bindings.has(module)) return;
+    this.#bindings.set(module, bindings);
+    this.#index = undefined;
+  }
+}

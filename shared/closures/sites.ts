@@ -1,0 +1,50 @@
+/** What the bundler records about one function or class in the project's source. */
+export interface Site {
+  /** `file:line`, for messages. */
+  where: string;
+  /** True in the job file, whose definitions always travel by value. */
+  inJob: boolean;
+  /** The modules to load before its factory is called. The first holds the factory. */
+  modules: string[];
+  captures: Capture[];
+  /** Its offsets in its file, to tell which uses of a variable lie inside it. */
+  range: [start: number, end: number];
+  /** Set when it has no factory: what it uses that works only where it was written. */
+  tiedTo?: string;
+  /** A class whose instances have `#private` members. */
+  hasPrivateState?: boolean;
+}
+
+export interface Capture {
+  name: string;
+  /** Set for a variable that some function assigns to. Closures that share it share one {@link Cell} when rebuilt. */
+  cell?: { id: string; reads: number[] };
+  /** Needed to create a class, as a computed key is. Other captures are bound afterwards, so they may form cycles. */
+  early?: boolean;
+  /** A `static #field`, which only the class's own {@link Access} can set. */
+  privateStatic?: boolean;
+}
+
+/** Reads capture number `index` of a live closure. With `write`, assigns to it; only cells and private statics can be. */
+export type Access = (index: number, write?: boolean, value?: unknown) => unknown;
+
+/** Holds a variable that rebuilt closures share. */
+export interface Cell {
+  v: unknown;
+}
+
+export type Callable = (...args: never[]) => unknown;
+
+/** Makes a new copy of a site. `bind` sets its captures, in the order of {@link Site.captures}. */
+export type Factory = () => [bind: (captures: unknown[]) => void, create: (superclass?: unknown) => Callable];
+
+/** What a job's bundle exports. Importing it evaluates none of the job. */
+export interface JobBundle {
+  link(hooks: unknown): void;
+  sites: Record<string, Site>;
+  modules: Record<string, () => Promise<unknown>>;
+  job(): Promise<{ default?: unknown }>;
+}
+
+/** The file that holds the job in its bundle's folder. Stack frames are recognised by this name. */
+export const JOB_FILE = "fanfold-job.mjs";

@@ -1,0 +1,34 @@
+import type { Access, Capture } from "../closures/sites.js";
+
+/** One variable that closures assign to, as it is at the moment of encoding. */
+export class SharedVariable {
+  constructor(
+    readonly capture: Capture,
+    readonly value: unknown,
+    readonly read: () => unknown,
+  ) {}
+}
+
+const PROBE = Symbol("probe");
+
+/** Tells whether two closures capture the same variable, or two variables that one line of source declared. */
+export class SharedVariables {
+  readonly #byDeclaration = new Map<string, SharedVariable[]>();
+
+  of(capture: Capture, access: Access, index: number): SharedVariable {
+    const id = capture.cell?.id as string;
+    const known = this.#byDeclaration.get(id) ?? [];
+    this.#byDeclaration.set(id, known);
+
+    // Variables have no identity to compare, so write through this closure and see which other one reads it.
+    const value = access(index);
+    access(index, true, PROBE);
+    const same = known.find((variable) => variable.read() === PROBE);
+    access(index, true, value);
+    if (same) return same;
+
+    const variable = new SharedVariable(capture, value, () => access(index));
+    known.push(variable);
+    return variable;
+  }
+}

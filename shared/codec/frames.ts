@@ -1,0 +1,98 @@
+import { crc32 } from "node:zlib";
+import { pack as packShared } from "msgpackr/pack";
+import { type Column, fromColumn, pairsToColumn, toColumn } from "./columns.js";
+import { needsOf } from "./encoded.js";
+import { GraphReader } from "./graph-reader.js";
+import { GraphWriter } from "./graph-writer.js";
+import { mergeNeeds, type Needs, type Realm } from "./realm.js";
+import { sizeOfItems } from "./size.js";
+import { type TableNode, type Token, unpack } from "./table.js";
+
+/** A frame is a batch of rows: its body's length, its body's CRC-32, and the body. A block is frames, end to end. */
+const HEADER = 8;
+/** About how much memory the rows of one frame take once decoded. */
+const FRAME_BYTES = 512 * 1024;
+
+type Body = [column: Column] | [nodes: TableNode[], rows: Token[]];
+
+/** Thrown for a block that is cut short or fails its checksum. */
+export class CorruptBlockError extends Error {}
+
+/** Encodes rows into frames, and keeps track of what their reader will need. */
+export class FrameEncoder {
+  needs: Needs = { modules: [], handles: [] };
+  readonly #realm: Realm;
+  readonly #pairs: boolean;
+
+  /** With `pairs`, every row is known to be `[key, value]`. */
+  constructor(realm: Realm, pairs = false) {
+    this.#realm = realm;
+    this.#pairs = pairs;
+  }
+
+  encode(rows: unknown[]): Uint8Array[] {
+    const perFrame = Math.ceil(rows.length / Math.ceil(sizeOfItems(rows) / FRAME_BYTES));
+    const frames: Uint8Array[] = [];
+    for (let start = 0; start < rows.length; start += perFrame) {
+      const body = packShared(this.#body(perFrame === rows.length ? rows : rows.slice(start, start + perFrame)));
+      const frame = Buffer.allocUnsafe(HEADER + body.length);
+      frame.writeUInt32LE(body.length, 0);
+      frame.writeUInt32LE(crc32(body), 4);
+      frame.set(body, HEADER);
+      frames.push(frame);
+    }
+    return frames;
+  }
+
+  #body(rows: unknown[]): Body {
+    const column = this.#pairs ? pairsToColumn(rows as unknown[][]) : toColumn(rows);
+    if (column) return [column];
+    const writer = new GraphWriter(this.#realm, false);
+    const tokens: Token[] = [];
+    for (const row of rows) tokens.push(writer.add(row, "A row"));
+    this.needs = mergeNeeds([this.needs, needsOf(writer.nodes, this.#realm.code)]);
+    return [writer.nodes, tokens];
+  }
+}
+
+/** The checksum of a frame's body. */
+export function checksumOf(frame: Uint8Array): Uint8Array {
+  return frame.subarray(4, HEADER);
+}
+
+/** The rows of a block of `size` bytes, a frame at a time, however its bytes arrive. */
+export async function* decodeFrames(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  size: number,
+  realm: Realm,
+): AsyncGenerator<unknown[]> {
+  let held: Uint8Array[] = [];
+  let heldBytes = 0;
+  let wanted = HEADER;
+  let left = size;
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    heldBytes += chunk.length;
+    if (heldBytes < wanted) continue;
+    let bytes = held.length === 1 ? Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length) : Buffer.concat(held);
+    for (;;) {
+      wanted = bytes.length < HEADER ? HEADER : HEADER + bytes.readUInt32LE(0);
+      if (bytes.length >= HEADER && (wanted > left || wanted === HEADER)) throw new CorruptBlockError("it is damaged");
+      if (bytes.length < wanted) break;
+      const body = bytes.subarray(HEADER, wanted);
+      if (crc32(body) !== bytes.readUInt32LE(4)) throw new CorruptBlockError("its checksum is wrong");
+      left -= wanted;
+      bytes = bytes.subarray(wanted);
+      yield decodeBody(unpack<Body>(body), realm);
+    }
+    held = bytes.length > 0 ? [bytes] : [];
+    heldBytes = bytes.length;
+  }
+  if (left !== 0) throw new CorruptBlockError("it is cut short");
+}
+
+function decodeBody(body: Body, realm: Realm): unknown[] {
+  if (body.length === 1) return fromColumn(body[0]);
+  const reader = new GraphReader(body[0], realm);
+  return body[1].map((row) => reader.read(row));
+}

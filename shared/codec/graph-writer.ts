@@ -1,0 +1,242 @@
+import { types } from "node:util";
+import { originOf } from "../closures/origin.js";
+import { GLOBALS, type Reference } from "../closures/references.js";
+import type { Access, Callable, Site } from "../closures/sites.js";
+import { type Builtin, builtinOf, PLAIN, Raw } from "./builtins.js";
+import { SharedVariable, SharedVariables } from "./cells.js";
+import { isSafePrimitive, primitiveNode } from "./primitives.js";
+import { refuseChange } from "./read-only.js";
+import type { Realm } from "./realm.js";
+import { hidesState, Refusal, refuseInstance } from "./refusal.js";
+import { type NodeRef, PropertyFlag, type TableNode, Tag, type Token } from "./table.js";
+import { explain, rootTrail, step, type Trail, variableStep } from "./trail.js";
+
+/** The own properties that a function has without anyone's adding them. */
+const FUNCTION_KEYS = new Set<PropertyKey>(["length", "name", "prototype", "arguments", "caller"]);
+
+/** Writes values into a table of nodes, as they are now, or refuses them by their path. */
+export class GraphWriter {
+  readonly nodes: TableNode[] = [];
+  readonly #realm: Realm;
+  readonly #standalone: boolean;
+  readonly #seen = new Map<unknown, NodeRef>();
+  readonly #shapes = new Map<string, NodeRef>();
+  readonly #variables = new SharedVariables();
+  #pending: [value: unknown, node: number, trail: Trail][] = [];
+
+  /** A `standalone` table defines its handles. Any other only names them. */
+  constructor(realm: Realm, standalone: boolean) {
+    this.#realm = realm;
+    this.#standalone = standalone;
+  }
+
+  /** `subject` starts the sentence that refuses the value: "A row". */
+  add(value: unknown, subject: string): Token {
+    const token = this.#token(value, rootTrail(subject));
+    while (this.#pending.length > 0) {
+      for (const [item, node, trail] of this.#pending.splice(0)) {
+        try {
+          this.nodes[node] = this.#node(item, trail);
+        } catch (error) {
+          this.#pending = [];
+          throw error instanceof Refusal ? explain(error, trail) : error;
+        }
+      }
+    }
+    return token;
+  }
+
+  #token(value: unknown, trail: Trail): Token {
+    if (isSafePrimitive(value)) return value;
+    if (value instanceof Raw) return value.bytes;
+    let ref = this.#seen.get(value);
+    if (!ref) {
+      ref = [this.nodes.push([Tag.Cell]) - 1];
+      this.#seen.set(value, ref);
+      this.#pending.push([value, ref[0], trail]);
+    }
+    return ref;
+  }
+
+  #child(value: unknown, parent: Trail, key?: PropertyKey): Token {
+    return isSafePrimitive(value) ? value : this.#token(value, step(parent, key));
+  }
+
+  #node(value: unknown, trail: Trail): TableNode {
+    if (typeof value === "function") return this.#function(value as Callable, trail);
+    if (typeof value !== "object" || value === null) return primitiveNode(value);
+    if (value instanceof SharedVariable) return [Tag.Cell, this.#token(value.value, trail)];
+
+    const prototype = Object.getPrototypeOf(value);
+    if (prototype === Array.prototype && isDense(value)) {
+      const node: TableNode = [Tag.Array];
+      for (let i = 0; i < value.length; i++) node.push(this.#child(value[i], trail, i));
+      return node;
+    }
+    const imported = trail.captured && this.#realm.code.referenceTo(value);
+    if (imported && !this.#realm.sharedHandle(value)) return referenceNode(imported);
+    const builtin = builtinOf(value);
+    if (prototype === builtin.prototype) return this.#object(value, builtin, null, trail);
+    return this.#instance(value, builtin, trail);
+  }
+
+  #instance(value: object, builtin: Builtin, trail: Trail): TableNode {
+    const realm = this.#realm;
+    const handle = realm.sharedHandle(value);
+    if (handle !== undefined) {
+      return [Tag.Handle, handle, this.#standalone ? this.#child(realm.definition(handle), trail) : null];
+    }
+    const prototype = Object.getPrototypeOf(value);
+    const type = prototype.constructor as Callable | undefined;
+    const isError = types.isNativeError(value);
+    if (typeof type !== "function" || (type.prototype !== prototype && !isError)) {
+      // An object made by Object.create(other): its prototype is a value like any other.
+      if (Symbol.toStringTag in value || hidesState(prototype, Object.prototype))
+        throw refuseInstance(value, undefined);
+      return this.#object(value, builtin, this.#child([prototype], trail), trail);
+    }
+
+    const codec = realm.codecFor(type);
+    if (codec) {
+      const decode = this.#standalone ? this.#child(codec, trail) : null;
+      return [Tag.Custom, this.#child(type, trail), this.#child(codec.encode(value), trail), decode];
+    }
+    const hidden = hidesState(prototype, builtin.prototype ?? Object.prototype, (site) =>
+      Boolean(realm.code.site(site)?.hasPrivateState),
+    );
+    const home = originOf(type) ? undefined : realm.code.referenceTo(type, true);
+    if (hidden || (home?.module === GLOBALS && !isError)) throw refuseInstance(value, type);
+    if (!originOf(type) && !home) {
+      throw new Refusal(
+        `an instance of ${type.name}, a class that the job does not import`,
+        "Import the class in the job file, or use only the fields that you need.",
+      );
+    }
+    return this.#object(value, builtin, this.#child(type, trail), trail);
+  }
+
+  #object(value: object, builtin: Builtin, type: Token, trail: Trail): TableNode {
+    const keys = (builtin.ownKeys ?? Reflect.ownKeys)(value);
+    if (builtin === PLAIN && keys.every((key) => isField(value, key))) {
+      const node: TableNode = [Tag.Object, type, this.#shape(keys as string[], trail)];
+      for (const key of keys) node.push(this.#child(Reflect.get(value, key), trail, key));
+      return node;
+    }
+    const contents = builtin.contents(value);
+    const node: TableNode = [Tag.Builtin, builtin.name, type, contents.length];
+    const isMap = builtin.name === "Map";
+    contents.forEach((item, i) => {
+      const key = isMap && i % 2 === 1 ? contents[i - 1] : undefined;
+      node.push(this.#child(item, trail, typeof key === "string" || typeof key === "number" ? key : undefined));
+    });
+    return this.#withProperties(node, value, keys, trail);
+  }
+
+  /** Objects with the same keys share one list of them. */
+  #shape(keys: string[], trail: Trail): Token {
+    const id = JSON.stringify(keys);
+    let ref = this.#shapes.get(id);
+    if (!ref) {
+      ref = this.#token(keys, trail) as NodeRef;
+      this.#shapes.set(id, ref);
+    }
+    return ref;
+  }
+
+  #withProperties(node: TableNode, owner: object, keys: PropertyKey[], trail: Trail): TableNode {
+    for (const key of keys) {
+      const { value, get, set, enumerable } = Object.getOwnPropertyDescriptor(owner, key) as PropertyDescriptor;
+      if (value === refuseChange) continue;
+      const flags = (enumerable ? PropertyFlag.Enumerable : 0) | (get || set ? PropertyFlag.Accessor : 0);
+      node.push(this.#child(key, trail, key), flags);
+      for (const part of get || set ? [get, set] : [value]) node.push(this.#child(part, trail, key));
+    }
+    return node;
+  }
+
+  #function(fn: Callable, trail: Trail): TableNode {
+    const { code } = this.#realm;
+    const origin = originOf(fn);
+    if (origin?.kind === "bound") {
+      return [Tag.Bound, this.#child(origin.target, trail), ...origin.args.map((arg) => this.#child(arg, trail))];
+    }
+    if (origin?.kind === "member") {
+      const { owner, isStatic, key, part } = origin;
+      return [Tag.Member, this.#child(owner, trail), isStatic, this.#child(key, trail), part];
+    }
+    const site = origin && code.site(origin.site);
+    if (!origin || !site) {
+      const reference = code.referenceTo(fn, true);
+      if (reference) return referenceNode(reference);
+      throw new Refusal(
+        `a function${fn.name && ` (${fn.name})`} that a library or the runtime made`,
+        "Create it inside the callback, or export it from a module of its own, which each container then evaluates.",
+      );
+    }
+    // Deeper in a module, a function may be one that the driver put there; only a class's identity is worth that risk.
+    const reference = site.inJob ? undefined : code.referenceTo(fn);
+    if (reference && (reference.path.length === 1 || origin.kind === "class")) return referenceNode(reference);
+    if (site.tiedTo) {
+      throw new Refusal(
+        `a function (${site.where}) that uses ${site.tiedTo}`,
+        "Copy what it needs into a local variable first, and use that.",
+      );
+    }
+
+    let node: TableNode = [Tag.Function, origin.site, this.#child(fn.name, trail)];
+    if (origin.kind === "class") {
+      const handle = this.#realm.classHandle(fn) ?? null;
+      if (handle !== null && !this.#standalone) return [Tag.Handle, handle];
+      const parent = Object.getPrototypeOf(fn);
+      node = [Tag.Class, origin.site, handle, parent === Function.prototype ? null : this.#child(parent, trail)];
+    }
+    node.push(...this.#captures(site, origin.access as Access, trail));
+    const added = (holder: object): PropertyKey[] =>
+      Reflect.ownKeys(holder).filter((key) => isAdded(fn, holder, key) && (holder !== fn || !FUNCTION_KEYS.has(key)));
+    // Members put on the prototype after the definition: old-style classes and mixins.
+    const extras = fn.prototype ? added(fn.prototype) : [];
+    const descriptors = extras.map((key) => [key, Object.getOwnPropertyDescriptor(fn.prototype, key)]);
+    node.push(extras.length > 0 ? this.#child(descriptors, trail, "prototype") : null);
+    return this.#withProperties(node, fn, added(fn), trail);
+  }
+
+  #captures(site: Site, access: Access, parent: Trail): Token[] {
+    return site.captures.map((capture, index) => {
+      const trail = variableStep(parent, capture.name, site.where);
+      let value: unknown;
+      try {
+        value = capture.cell ? this.#variables.of(capture, access, index) : access(index);
+      } catch {
+        const remedy = "Give it its value before the action starts.";
+        throw explain(new Refusal("a variable that is not initialised yet", remedy), trail);
+      }
+      return this.#token(value, trail);
+    });
+  }
+}
+
+function referenceNode({ module, path }: Reference): TableNode {
+  return [Tag.Reference, module, ...path];
+}
+
+/** Whether this is an array with no holes and no properties but its items. */
+export function isDense(value: object): value is unknown[] {
+  if (!Array.isArray(value)) return false;
+  const keys = Object.keys(value);
+  return keys.length === value.length && (keys.length === 0 || keys[keys.length - 1] === String(keys.length - 1));
+}
+
+function isField(owner: object, key: PropertyKey): boolean {
+  const descriptor = Object.getOwnPropertyDescriptor(owner, key) as PropertyDescriptor;
+  return typeof key === "string" && key !== "__proto__" && descriptor.enumerable === true && "value" in descriptor;
+}
+
+/** Whether a property of a function or of its prototype is one that its factory would not create. */
+function isAdded(fn: Callable, holder: object, key: PropertyKey): boolean {
+  const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+  const member: unknown = value ?? get ?? set;
+  if (typeof member !== "function") return true;
+  const origin = originOf(member);
+  if (origin?.kind === "member") return origin.owner !== fn || origin.key !== key;
+  return key === "constructor" ? member !== fn : key !== Symbol.hasInstance || origin !== undefined;
+}

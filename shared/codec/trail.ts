@@ -1,0 +1,41 @@
+import { type Refusal, UnsendableError } from "./refusal.js";
+
+/** How the writer came to a value: by a key of its parent, or as a variable of a function. */
+export interface Trail {
+  parent: Trail | undefined;
+  key?: PropertyKey | undefined;
+  /** Set for a captured variable: where the function that uses it stands. */
+  usedAt?: string;
+  /** Set at the root: what the whole value is, as the start of a sentence. */
+  subject?: string;
+  /** Whether some variable lies on the way here. */
+  captured: boolean;
+}
+
+export const rootTrail = (subject: string): Trail => ({ parent: undefined, subject, captured: false });
+
+export const step = (parent: Trail, key?: PropertyKey): Trail => ({ parent, key, captured: parent.captured });
+
+export const variableStep = (parent: Trail, key: string, usedAt: string): Trail => ({
+  parent,
+  key,
+  usedAt,
+  captured: true,
+});
+
+function spell(key: PropertyKey | undefined): string {
+  if (key === undefined) return "";
+  if (typeof key !== "string") return `[${String(key)}]`;
+  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
+
+/** Names a refused value by its path from the nearest variable, or else from the root. */
+export function explain({ what, remedy }: Refusal, trail: Trail): UnsendableError {
+  let path = "";
+  let at = trail;
+  for (; at.parent && at.usedAt === undefined; at = at.parent) path = spell(at.key) + path;
+  let lead = `${at.subject} is ${what}`;
+  if (at.usedAt !== undefined) lead = `The function at ${at.usedAt} uses \`${String(at.key)}${path}\`, ${what}`;
+  else if (path) lead = `${at.subject} holds, at \`${path.replace(/^\./, "")}\`, ${what}`;
+  return new UnsendableError(`${lead}, which cannot be sent between the driver and an executor.\n${remedy}`);
+}

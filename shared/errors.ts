@@ -1,0 +1,27 @@
+/**
+ * Thrown for a mistake that Fanfold can name. The message gives the cause and the next step, so it is shown without a
+ * stack, and a task that throws one is not retried.
+ */
+export class FanfoldError extends Error {
+  override name = "FanfoldError";
+}
+
+/** Thrown when a command or `submit()` is given options that make no sense. */
+export class UsageError extends FanfoldError {
+  override name = "UsageError";
+}
+
+/** Thrown by whatever was waiting when a run or an action was stopped. */
+export class StoppedError extends FanfoldError {
+  override name = "StoppedError";
+}
+
+/** The message of anything that was thrown. */
+export function messageOf(thrown: unknown): string {
+  return thrown instanceof Error ? thrown.message : String(thrown);
+}
+
+/** The `code` of a Node system error, such as "ENOENT". */
+export function codeOf(thrown: unknown): string | undefined {
+  return (thrown as NodeJS.ErrnoException | undefined)?.code;
+}

@@ -1,0 +1,93 @@
+import { FanfoldError } from "../errors.js";
+import type { StoredBlob } from "../storage/blobs.js";
+import type { OperatorName } from "./operators.js";
+
+/** What all tasks of a stage share. Functions and captured values are in `closures`; the rest is plain data. */
+export interface StageProgram {
+  /** Parents come before their children. The last one gives the stage's rows. */
+  nodes: PlanNode[];
+  sink: Sink;
+  /**
+   * A packed table whose roots are: the job's codecs, the sink's `Partitioning` or null, the arguments of each node,
+   * and then the handles that the stage's input rows name.
+   */
+  closures: Uint8Array;
+  modules: string[];
+  /** Every broadcast that the closures can reach, by handle. */
+  broadcasts: [handle: number, blob: StoredBlob][];
+  files: AddedFile[];
+  /** Whether the closures reach an accumulator with `once`. */
+  scoped: boolean;
+}
+
+export interface PlanNode {
+  rdd: number;
+  operator: OperatorName;
+  /** Positions in {@link StageProgram.nodes}. */
+  parents: number[];
+}
+
+/** Where a stage's rows go. All three write blocks of frames. */
+export interface Sink {
+  kind: "result" | "cache" | "shuffle";
+  /** The RDD to blame for a row that the sink can't take. */
+  rdd: number;
+  /** Ends the task after this many rows, and computes no more than those. */
+  limit?: number;
+  /** Fails the task once its {@link Output.weight} is more than this. */
+  mostBytes?: number;
+}
+
+/** How pairs are spread over partitions by their keys. */
+export type Partitioning =
+  | { kind: "hash"; count: number }
+  /** Partition i has the keys up to and including `bounds[i]`, in the direction of the sort. */
+  | { kind: "range"; count: number; bounds: unknown[]; ascending: boolean }
+  | { kind: "custom"; count: number; partitionOf(key: unknown): number }
+  /** Rows need not be pairs: they are dealt out in turn. */
+  | { kind: "even"; count: number };
+
+/** What one partition of one node reads. Without a split it reads the same partition of each parent. */
+export interface Split {
+  inputs?: [parent: number, partition: number][];
+  /** For the node's operator. Only what msgpackr keeps as it is. */
+  data?: unknown;
+}
+
+/** A file given to `sc.addFile`. */
+export interface AddedFile {
+  name: string;
+  blob: StoredBlob;
+  mode: number;
+  /** What `Files.get` gives on the driver. */
+  driverPath: string;
+}
+
+/** What a task's sink wrote: one block for each partition of the next stage, end to end. */
+export interface Output {
+  /** The blocks themselves, when they are small, or where they are stored. */
+  content: Uint8Array | string;
+  /** The offset at which each block ends. */
+  ends: number[];
+  rows: number;
+  /** Roughly the memory that the rows take once decoded. */
+  weight: number;
+  /** Equal for equal content. */
+  digest: number;
+}
+
+/** One block to read. `source` names the task that wrote it, for when it turns out to be lost. */
+export type BlockRef = Uint8Array | { location: string; start: number; end: number; source: BlockSource };
+
+export interface BlockSource {
+  stage: number;
+  partition: number;
+}
+
+/** The error for a result that passes {@link Sink.mostBytes}, in one task or in all together. */
+export function resultTooLarge(mostBytes: number): FanfoldError {
+  return new FanfoldError(
+    `The result is larger than the limit of ${mostBytes / 2 ** 20} MB. Write it with saveAsTextFile or another saveAs…, ` +
+      "read it a partition at a time with toLocalIterator, or raise --max-result-size.",
+  );
+}

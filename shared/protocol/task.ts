@@ -1,0 +1,95 @@
+import type { Encoded } from "../codec/encoded.js";
+import type { Needs } from "../codec/realm.js";
+import type { StoredBlob } from "../storage/blobs.js";
+import type { RequestCounts } from "../storage/s3-client.js";
+import type { BlockSource, Output, Split } from "./plan.js";
+
+export interface Attempt {
+  stage: number;
+  partition: number;
+  /** From 0. No two executions of a stage's partition have the same one. */
+  number: number;
+}
+
+/** Names an attempt within its run, and everything that the attempt writes. */
+export const attemptName = ({ stage, partition, number }: Attempt): string => `s${stage}-p${partition}-a${number}`;
+
+export interface TaskRequest {
+  runId: string;
+  /** The run's own folder in the store. */
+  scratch: string;
+  attempt: Attempt;
+  /** The container ends itself when the task takes longer. */
+  timeoutMs: number | undefined;
+  /** A packed `StageProgram`. */
+  program: Uint8Array | StoredBlob;
+  splits: [node: number, partition: number, split: Split][];
+}
+
+export type TaskResponse = TaskSuccess | TaskFailure;
+
+export interface TaskSuccess extends TaskReport {
+  output: Output;
+  /** What a reader of the output must load. */
+  needs: Needs;
+  /** An encoded `Delta[]`, unless no accumulator was added to. */
+  deltas: Encoded | undefined;
+}
+
+export interface TaskFailure extends TaskReport {
+  failure: Failure;
+}
+
+/** What an attempt tells of itself, however it ended. */
+export interface TaskReport {
+  metrics: TaskMetrics;
+  /** What the task printed, in order. */
+  printed: [stream: 1 | 2, text: string][];
+  warnings: TaskWarning[];
+}
+
+/** Of all warnings with one `key`, a run gives the first. */
+export interface TaskWarning {
+  key: string;
+  message: string;
+  rdd?: number;
+}
+
+export interface TaskMetrics {
+  container: string;
+  /** Whether this was the container's first task. */
+  cold: boolean;
+  durationMs: number;
+  /** The container's highest resident memory so far. */
+  peakMemoryMb: number;
+  rowsRead: number;
+  bytesRead: number;
+  bytesSpilled: number;
+  /** Handles of the broadcasts that the task fetched, and of those that the container had. */
+  broadcastsFetched: number[];
+  broadcastsCached: number[];
+  requests: RequestCounts;
+}
+
+/**
+ * - `error`: the job's code threw.
+ * - `fatal`: a mistake that every attempt would repeat.
+ * - `storage`: S3 kept failing.
+ * - `lost-block`: an input block is missing or corrupt.
+ * - `timeout`, `memory`, `crash`: the container ended.
+ * - `lost-response`: the call broke off, so the task may have run, or may be running still.
+ * - `throttle`: the task was not started.
+ */
+export type FailureKind =
+  "error" | "fatal" | "storage" | "lost-block" | "timeout" | "memory" | "crash" | "lost-response" | "throttle";
+
+export interface Failure {
+  kind: FailureKind;
+  message: string;
+  name?: string;
+  /** With positions in the bundle. */
+  stack?: string;
+  /** The RDD whose operator refused a row. */
+  rdd?: number;
+  lost?: BlockSource & { location: string };
+}

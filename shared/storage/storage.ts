@@ -1,0 +1,67 @@
+import type { AwsSettings } from "../aws/client-config.js";
+import { FolderStore } from "./folder-store.js";
+import type { RequestCounts } from "./s3-client.js";
+import type { S3Store } from "./s3-store.js";
+import { type Body, type Entry, isS3, type ReadRange, type Store } from "./store.js";
+
+/** Every location, local or in S3. The SDK is loaded when the first S3 location is used. */
+export class Storage implements Store {
+  /** The S3 requests sent since {@link takeRequestCounts} was last called. */
+  readonly #counts: RequestCounts = {};
+  readonly #folders = new FolderStore();
+  #s3: Promise<S3Store> | undefined;
+
+  constructor(readonly aws: AwsSettings = {}) {}
+
+  #storeOf(location: string): Store | Promise<Store> {
+    if (!isS3(location)) return this.#folders;
+    this.#s3 ??= import("./s3-store.js").then(({ S3Store }) => new S3Store(this.aws, this.#counts));
+    return this.#s3;
+  }
+
+  async *stream(location: string, range?: ReadRange): AsyncGenerator<Uint8Array> {
+    yield* (await this.#storeOf(location)).stream(location, range);
+  }
+
+  async read(location: string, range?: ReadRange): Promise<Buffer> {
+    const chunks: Uint8Array[] = [];
+    for await (const chunk of this.stream(location, range)) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  }
+
+  async write(location: string, body: Body): Promise<void> {
+    await (await this.#storeOf(location)).write(location, body);
+  }
+
+  async stat(location: string): Promise<Entry | undefined> {
+    return (await this.#storeOf(location)).stat(location);
+  }
+
+  async *list(prefix: string): AsyncGenerator<Entry> {
+    yield* (await this.#storeOf(prefix)).list(prefix);
+  }
+
+  async delete(locations: string[]): Promise<void> {
+    if (locations[0]) await (await this.#storeOf(locations[0])).delete(locations);
+  }
+
+  async deleteFolder(location: string): Promise<void> {
+    await (await this.#storeOf(location)).deleteFolder(location);
+  }
+
+  /** Between a folder and S3 too. */
+  async copy(from: Entry, to: string): Promise<void> {
+    if (isS3(from.location) === isS3(to)) await (await this.#storeOf(to)).copy(from, to);
+    else await this.write(to, this.stream(from.location, from.version ? { version: from.version } : {}));
+  }
+
+  takeRequestCounts(): RequestCounts {
+    const counts = { ...this.#counts };
+    for (const operation of Object.keys(counts)) delete this.#counts[operation];
+    return counts;
+  }
+
+  async close(): Promise<void> {
+    (await this.#s3)?.close();
+  }
+}

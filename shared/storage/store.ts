@@ -1,0 +1,65 @@
+import { FanfoldError } from "../errors.js";
+
+/** A file, or an object in S3. A location is an absolute path or `s3://bucket/key`; nothing in it is escaped. */
+export interface Entry {
+  location: string;
+  size: number;
+  /** Changes when the content does. */
+  version: string;
+}
+
+export interface ReadRange {
+  start?: number;
+  /** Exclusive. It may lie past the end. */
+  end?: number;
+  /** Given, the read fails with {@link ChangedError} unless the content is still this version. */
+  version?: string;
+}
+
+export type Body = Uint8Array | AsyncIterable<Uint8Array>;
+
+/** What a folder and S3 both offer. */
+export interface Store {
+  /** Chunks belong to the caller. Leaving the loop early ends the read. */
+  stream(location: string, range?: ReadRange): AsyncGenerator<Uint8Array>;
+  /** The content appears whole or not at all. */
+  write(location: string, body: Body): Promise<void>;
+  /** Undefined when nothing is there, and for a folder. */
+  stat(location: string): Promise<Entry | undefined>;
+  /** Every file, at any depth, whose location starts with `prefix`, in no promised order. */
+  list(prefix: string): AsyncGenerator<Entry>;
+  /** What is already gone is no error. */
+  delete(locations: string[]): Promise<void>;
+  /** Deletes a folder with all that is in it, unfinished uploads too. */
+  deleteFolder(location: string): Promise<void>;
+  /** Within one kind of store. */
+  copy(from: Entry, to: string): Promise<void>;
+}
+
+/** Thrown when a location that is read does not exist. */
+export class MissingError extends FanfoldError {
+  constructor(readonly location: string) {
+    super(`${location} does not exist.`);
+  }
+}
+
+/** Thrown when a file is no longer the version that was listed. */
+export class ChangedError extends FanfoldError {
+  constructor(readonly location: string) {
+    super(
+      `The input ${location} changed while the job was running. Run the job again once it is no longer written to.`,
+    );
+  }
+}
+
+/** Thrown when S3 kept failing. Another attempt may succeed. */
+export class UnavailableError extends Error {
+  override name = "UnavailableError";
+}
+
+export const isS3 = (location: string): boolean => location.startsWith("s3://");
+
+export function parseS3(location: string): { Bucket: string; Key: string } {
+  const [Bucket = "", ...path] = location.slice("s3://".length).split("/");
+  return { Bucket, Key: path.join("/") };
+}
