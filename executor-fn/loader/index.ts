@@ -1,0 +1,33 @@
+// The deployed function. It knows nothing of tasks: it fetches code by its hash, and calls it.
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
+import {
+  type Handler,
+  LOADER_VERSION,
+  type LoaderEvent,
+  type LoaderResult,
+  RUNTIME_ENTRY,
+} from "../../shared/protocol/loader.js";
+import { CodeCache } from "./code-cache.js";
+
+const home = join(tmpdir(), `fanfold-${process.pid}`);
+const code = new CodeCache(join(home, "code"));
+
+export async function handler(event: LoaderEvent): Promise<LoaderResult> {
+  if (event?.version !== LOADER_VERSION) {
+    const error = `The deployed loader speaks version ${LOADER_VERSION}, not ${event?.version}. Deploy again with this release of Fanfold.`;
+    return { error, retryable: false };
+  }
+  try {
+    const [runtime, jobFolder] = await Promise.all([code.folderOf(event.runtime), code.folderOf(event.job)]);
+    const { handle } = (await import(pathToFileURL(join(runtime, RUNTIME_ENTRY)).href)) as { handle: Handler };
+    const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
+    const response = await handle(Buffer.from(event.payload, "base64"), { jobFolder, tempFolder: home, memoryMb });
+    return { payload: Buffer.from(response.buffer, response.byteOffset, response.length).toString("base64") };
+  } catch (error) {
+    // The runtime has its own copy of the class, so the name decides.
+    return { error: messageOf(error), retryable: (error as Error)?.name !== FanfoldError.name };
+  }
+}

@@ -1,0 +1,105 @@
+import { crc32 } from "node:zlib";
+import { checksumOf, decodeFrames, FrameEncoder } from "../../shared/codec/frames.js";
+import type { Needs, Realm } from "../../shared/codec/realm.js";
+import { sizeOfItems } from "../../shared/codec/size.js";
+import { BATCH_ROWS, type Batches } from "../operators/operator.js";
+import type { Task } from "../task/task.js";
+import { type Extent, SpillFile } from "./spill-file.js";
+
+/** A bucket's rows, oldest first: on disk, then encoded, then as they came. */
+interface Bucket {
+  extents: Extent[];
+  frames: Uint8Array[];
+  rows: unknown[];
+  bytes: number;
+}
+
+/** Rows sorted into numbered buckets, each in order, in bounded memory: they are encoded, and then go to disk. */
+export class Buckets {
+  /** Of all frames, in the order they were made. */
+  digest = 0;
+  /** Roughly the memory that all rows take once decoded. */
+  weight = 0;
+  readonly #buckets: Bucket[];
+  readonly #encoder: FrameEncoder;
+  readonly #task: Task;
+  readonly #realm: Realm;
+  readonly #budget: number;
+  #file: SpillFile | undefined;
+  #rowBytes = 0;
+  #frameBytes = 0;
+  #readAtFlush = 0;
+
+  /** With `pairs`, every row is known to be `[key, value]`. */
+  constructor(count: number, task: Task, realm: Realm, { pairs = false, budget = task.memoryBudget } = {}) {
+    this.#buckets = Array.from({ length: count }, () => ({ extents: [], frames: [], rows: [], bytes: 0 }));
+    this.#encoder = new FrameEncoder(realm, pairs);
+    this.#task = task;
+    this.#realm = realm;
+    this.#budget = budget / 2;
+  }
+
+  get needs(): Needs {
+    return this.#encoder.needs;
+  }
+
+  add(batch: unknown[], bucketOf: (row: unknown) => number): void {
+    for (const row of batch) {
+      const bucket = this.#buckets[bucketOf(row)] as Bucket;
+      if (bucket.rows.push(row) >= BATCH_ROWS) this.#encode(bucket);
+    }
+    const weight = sizeOfItems(batch);
+    this.weight += weight;
+    this.#rowBytes += weight;
+    // A string that was cut from a line keeps its whole chunk of input alive, however few rows are held.
+    if (this.#rowBytes + this.#task.metrics.bytesRead - this.#readAtFlush > this.#budget) this.flush();
+  }
+
+  /** Encodes the rows that are still held as they came. */
+  flush(): void {
+    for (const bucket of this.#buckets) this.#encode(bucket);
+    this.#rowBytes = 0;
+    this.#readAtFlush = this.#task.metrics.bytesRead;
+  }
+
+  #encode(bucket: Bucket): void {
+    if (bucket.rows.length === 0) return;
+    for (const frame of this.#encoder.encode(bucket.rows)) {
+      bucket.frames.push(frame);
+      bucket.bytes += frame.length;
+      this.#frameBytes += frame.length;
+      this.digest = crc32(checksumOf(frame), this.digest);
+    }
+    bucket.rows = [];
+    if (this.#frameBytes > this.#budget) this.#spill();
+  }
+
+  #spill(): void {
+    this.#file ??= new SpillFile(this.#task);
+    for (const bucket of this.#buckets) {
+      if (bucket.frames.length > 0) bucket.extents.push(this.#file.append(bucket.frames.splice(0)));
+    }
+    this.#frameBytes = 0;
+  }
+
+  /** The size of each bucket's block, after a flush. */
+  sizes(): number[] {
+    return this.#buckets.map((bucket) => bucket.bytes);
+  }
+
+  /** A bucket's block, after a flush. */
+  *chunks(index: number): Generator<Uint8Array> {
+    const { extents, frames } = this.#buckets[index] as Bucket;
+    for (const extent of extents) yield* (this.#file as SpillFile).read(extent);
+    yield* frames;
+  }
+
+  /** A bucket's rows, after a flush. */
+  read(index: number): Batches {
+    return decodeFrames(this.chunks(index), (this.#buckets[index] as Bucket).bytes, this.#realm);
+  }
+
+  close(): void {
+    this.#file?.close();
+  }
+}

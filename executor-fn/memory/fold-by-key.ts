@@ -1,0 +1,84 @@
+import type { Realm } from "../../shared/codec/realm.js";
+import { hashKey } from "../../shared/keys/hash.js";
+import { preview } from "../../shared/preview.js";
+import { asPair, type Batches, RowError } from "../operators/operator.js";
+import type { Task } from "../task/task.js";
+import { Buckets } from "./buckets.js";
+import { type Fold, FoldTable } from "./fold-table.js";
+
+interface Place {
+  task: Task;
+  realm: Realm;
+  rdd: number;
+}
+
+const FAN_OUT = 32;
+/** Keys that this many different hashes could not part are kept together, whatever they take. */
+const MOST_LEVELS = 8;
+
+/** Folds as far as memory allows, hands those totals on, and starts again. A key may come out more than once. */
+export async function* foldPartly(pairs: Batches, fold: Fold, { task, rdd }: Place): Batches {
+  let table = new FoldTable(fold, rdd);
+  for await (const batch of pairs) {
+    await table.add(batch);
+    if (table.bytes <= task.memoryBudget) continue;
+    yield* table.batches();
+    table = new FoldTable(fold, rdd);
+  }
+  yield* table.batches();
+}
+
+/**
+ * Folds each key's values, in their order, in bounded memory. Once the table is full, its totals and all later pairs
+ * go to disk in buckets by hash, and each bucket is then folded in the same way, starting from its totals.
+ */
+export async function* foldWhole(pairs: Batches, fold: Fold, place: Place, level = 1, totals?: Batches): Batches {
+  const { task, realm, rdd } = place;
+  let table: FoldTable | undefined = new FoldTable(fold, rdd);
+  let spilled: Buckets | undefined;
+  const bucketOf = (row: unknown): number => hashKey(asPair(row, rdd)[0], level) % FAN_OUT;
+  const totalsBucketOf = (row: unknown): number => FAN_OUT + bucketOf(row);
+
+  try {
+    for (const [batches, areTotals] of [
+      [totals ?? [], true],
+      [pairs, false],
+    ] as const) {
+      for await (const batch of batches) {
+        if (!table) {
+          spilled?.add(batch, areTotals ? totalsBucketOf : bucketOf);
+          continue;
+        }
+        await (areTotals ? table.restore(batch) : table.add(batch));
+        if (table.bytes <= task.memoryBudget) continue;
+        const { keys } = table.index;
+        if (keys.length === 1 || level > MOST_LEVELS) {
+          if (table.bytes > task.memoryCeiling) throw tooManyValues(keys[0], place);
+          continue;
+        }
+        spilled = new Buckets(2 * FAN_OUT, task, realm, { pairs: true, budget: task.memoryBudget / 4 });
+        for (const held of table.batches()) spilled.add(held, totalsBucketOf);
+        spilled.flush();
+        table = undefined;
+      }
+    }
+    if (table) yield* table.batches();
+    if (!spilled) return;
+    spilled.flush();
+    const sizes = spilled.sizes();
+    for (let bucket = 0; bucket < FAN_OUT; bucket++) {
+      if (!sizes[bucket]) yield* spilled.read(FAN_OUT + bucket);
+      else yield* foldWhole(spilled.read(bucket), fold, place, level + 1, spilled.read(FAN_OUT + bucket));
+    }
+  } finally {
+    spilled?.close();
+  }
+}
+
+function tooManyValues(key: unknown, { task, rdd }: Place): RowError {
+  return new RowError(
+    `The values of the key ${preview(key)} don't fit in a container of ${task.host.memoryMb} MB. Use reduceByKey or ` +
+      "aggregateByKey, which need not hold them all, or give containers more memory.",
+    rdd,
+  );
+}

@@ -1,0 +1,58 @@
+import type { Realm } from "../../shared/codec/realm.js";
+import { FanfoldError } from "../../shared/errors.js";
+import { preview } from "../../shared/preview.js";
+import type { ArgsOf, DataOf, OperatorName } from "../../shared/protocol/operators.js";
+import type { Task } from "../task/task.js";
+
+/** A partition's rows. A batch belongs to whoever takes it, and may be empty. */
+export type Batches = AsyncGenerator<unknown[], void, undefined>;
+
+/** Large enough that awaiting a batch costs nothing, small enough that its rows die young. */
+export const BATCH_ROWS = 1024;
+
+export interface OperatorInput<Args = unknown, Data = unknown> {
+  args: Args;
+  data: Data;
+  /** Opens the first input. */
+  rows(): Batches;
+  /** Each opens one partition of a parent, and may be called again to compute it again. */
+  inputs: (() => Batches)[];
+  partition: number;
+  rdd: number;
+  task: Task;
+  realm: Realm;
+}
+
+export type InputOf<Name extends OperatorName> = OperatorInput<ArgsOf<Name>, DataOf<Name>>;
+
+/** Thrown for a row or a result that an operator can't take. The driver adds the line that made the RDD. */
+export class RowError extends FanfoldError {
+  constructor(
+    message: string,
+    readonly rdd: number,
+  ) {
+    super(message);
+  }
+}
+
+export type Pair = [key: unknown, value: unknown];
+
+export function asPair(row: unknown, rdd: number): Pair {
+  if (Array.isArray(row) && row.length === 2) return row as Pair;
+  throw new RowError(`Rows must be [key, value] pairs here, but one is ${preview(row)}. Map it to a pair first.`, rdd);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function";
+}
+
+/** Cuts any rows into batches. */
+export function* batchesOf(rows: Iterable<unknown>): Generator<unknown[]> {
+  let batch: unknown[] = [];
+  for (const row of rows) {
+    if (batch.push(row) < BATCH_ROWS) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch;
+}

@@ -1,0 +1,93 @@
+import { decodeFrames, FrameEncoder } from "../../shared/codec/frames.js";
+import type { Realm } from "../../shared/codec/realm.js";
+import { sizeOfItems } from "../../shared/codec/size.js";
+import { compareKeys } from "../../shared/keys/compare.js";
+import { SpillFile } from "../memory/spill-file.js";
+import type { Task } from "../task/task.js";
+import { asPair, BATCH_ROWS, type Batches, type InputOf, type Pair } from "./operator.js";
+
+type Order = (a: Pair, b: Pair) => number;
+
+/** Each run that is being merged holds a frame and a chunk of its file. */
+const BYTES_A_RUN = 1024 * 1024;
+
+/** Sorts what fits in memory into a run on disk, and merges the runs. */
+export async function* sort({ rows, args: { ascending }, task, realm, rdd }: InputOf<"sort">): Batches {
+  const order: Order = ascending ? (a, b) => compareKeys(a[0], b[0]) : (a, b) => compareKeys(b[0], a[0]);
+  const files: SpillFile[] = [];
+  const spill = (sorted: Iterable<unknown[]> | Batches): Promise<Batches> => toDisk(sorted, files, task, realm);
+  try {
+    let runs: Batches[] = [];
+    let held: Pair[] = [];
+    let bytes = 0;
+    for await (const batch of rows()) {
+      for (const row of batch) held.push(asPair(row, rdd));
+      bytes += sizeOfItems(batch);
+      if (bytes <= task.memoryBudget) continue;
+      runs.push(await spill(inBatches(held.sort(order))));
+      held = [];
+      bytes = 0;
+    }
+    if (runs.length === 0) return yield* inBatches(held.sort(order));
+    runs.push(await spill(inBatches(held.splice(0).sort(order))));
+
+    const most = Math.min(128, Math.max(4, Math.floor(task.memoryBudget / BYTES_A_RUN)));
+    while (runs.length > most) {
+      const longer: Batches[] = [];
+      for (let i = 0; i < runs.length; i += most) longer.push(await spill(mergeAll(runs.slice(i, i + most), order)));
+      runs = longer;
+    }
+    yield* mergeAll(runs, order);
+  } finally {
+    for (const file of files) file.close();
+  }
+}
+
+function* inBatches(rows: unknown[]): Generator<unknown[]> {
+  for (let from = 0; from < rows.length; from += BATCH_ROWS) yield rows.slice(from, from + BATCH_ROWS);
+}
+
+/** Writes a run, and returns its rows, which can be read once. The file goes when they have been. */
+async function toDisk(
+  sorted: Iterable<unknown[]> | Batches,
+  files: SpillFile[],
+  task: Task,
+  realm: Realm,
+): Promise<Batches> {
+  const file = new SpillFile(task);
+  const encoder = new FrameEncoder(realm, true);
+  files.push(file);
+  let size = 0;
+  for await (const batch of sorted) size += file.append(encoder.encode(batch))[1];
+  file.rest();
+  return (async function* () {
+    yield* decodeFrames(file.read([0, size]), size, realm);
+    file.close();
+  })();
+}
+
+/** A tree of two-way merges. Of equal keys, the earlier run's come first. */
+function mergeAll(runs: Batches[], order: Order): Batches {
+  if (runs.length === 1) return runs[0] as Batches;
+  const half = runs.length >> 1;
+  return merge(mergeAll(runs.slice(0, half), order), mergeAll(runs.slice(half), order), order);
+}
+
+async function* merge(left: Batches, right: Batches, order: Order): Batches {
+  const next = async (run: Batches): Promise<Pair[] | undefined> =>
+    ((await run.next()).value ?? undefined) as Pair[] | undefined;
+  let [a, b] = [await next(left), await next(right)];
+  let [i, j] = [0, 0];
+  while (a && b) {
+    const out: Pair[] = [];
+    while (i < a.length && j < b.length && out.length < BATCH_ROWS) {
+      out.push((order(a[i] as Pair, b[j] as Pair) <= 0 ? a[i++] : b[j++]) as Pair);
+    }
+    yield out;
+    if (i === a.length) [a, i] = [await next(left), 0];
+    if (j === b.length) [b, j] = [await next(right), 0];
+  }
+  if (a) yield a.slice(i);
+  if (b) yield b.slice(j);
+  yield* a ? left : right;
+}

@@ -1,0 +1,20 @@
+import { readBlocks, sizeOfBlock } from "../../shared/storage/blocks.js";
+import { BATCH_ROWS, type Batches, type InputOf } from "./operator.js";
+
+/** Rows that were encoded elsewhere: by `parallelize`, a shuffle or a cache. */
+export function blocks({ data, task, realm }: InputOf<"blocks">): Batches {
+  for (const block of data) task.metrics.bytesRead += sizeOfBlock(block);
+  return readBlocks(data, task.storage, realm);
+}
+
+export async function* range({ args: { start, step }, data: [first, last] }: InputOf<"range">): Batches {
+  for (let from = first; from < last; from += BATCH_ROWS) {
+    const batch: number[] = [];
+    for (let i = from, to = Math.min(last, from + BATCH_ROWS); i < to; i++) batch.push(start + i * step);
+    yield batch;
+  }
+}
+
+export async function* concat({ inputs }: InputOf<"concat">): Batches {
+  for (const open of inputs) yield* open();
+}

@@ -1,0 +1,111 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Accumulator, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
+import {
+  type AccumulatorDefinition,
+  type Delta,
+  describeAccumulator,
+  fromZero,
+  stateOf,
+} from "../../shared/accumulators/transport.js";
+import type { Realm } from "../../shared/codec/realm.js";
+import { FanfoldError } from "../../shared/errors.js";
+import type { Batches } from "../operators/operator.js";
+
+/** One computation of one partition of one RDD, and what it added to accumulators with `once`. */
+interface Scope {
+  name: string;
+  complete: boolean;
+  states: Map<number, AnyAccumulator>;
+}
+
+const scopes = new AsyncLocalStorage<Scope>();
+
+/** An accumulator as a callback sees it: it can be added to, and nothing else. */
+class WriteOnly {
+  readonly #state: AnyAccumulator;
+
+  constructor(state: AnyAccumulator) {
+    this.#state = state;
+  }
+
+  add(value: never): void {
+    this.#state.add(value);
+  }
+}
+Object.setPrototypeOf(WriteOnly.prototype, Accumulator.prototype);
+
+const NOT_IN_TASKS = new Set(["isZero", "copy", "reset", "setValue", "state", "mergeState"]);
+const builtinNames = new WeakMap<object, string | undefined>();
+
+function refuse(name: string | undefined, member: string): never {
+  throw new FanfoldError(
+    `A task used \`${member}\` of ${describeAccumulator(name)}, but tasks can only add to an accumulator. ` +
+      "Read it on the driver after the action, and copy it into a variable if a later callback needs it.",
+  );
+}
+
+for (const member of [...NOT_IN_TASKS, "merge", "value", "bigValue", "sum", "count", "avg"]) {
+  Object.defineProperty(WriteOnly.prototype, member, {
+    get(this: WriteOnly) {
+      return refuse(builtinNames.get(this), member);
+    },
+  });
+}
+
+/** Offers a subclass's own methods, such as `addAll`, and refuses its fields and getters. */
+function offerMembers(view: WriteOnly, zero: AnyAccumulator, name: string | undefined, state: () => AnyAccumulator) {
+  for (let link: object = zero; link !== Accumulator.prototype && link; link = Object.getPrototypeOf(link)) {
+    for (const [member, { value }] of Object.entries(Object.getOwnPropertyDescriptors(link))) {
+      if (member === "constructor" || Object.hasOwn(view, member) || NOT_IN_TASKS.has(member)) continue;
+      const method = (...args: unknown[]): unknown => Reflect.get(state(), member).apply(state(), args);
+      Object.defineProperty(view, member, { get: () => (typeof value === "function" ? method : refuse(name, member)) });
+    }
+  }
+}
+
+/** The zeroed accumulators of one attempt. */
+export class TaskAccumulators {
+  /** What is added outside any scope counts with each accepted attempt. */
+  readonly #whole: Scope = { name: "", complete: true, states: new Map() };
+  readonly #scopes = [this.#whole];
+
+  create(handle: number, { name, once, zero }: AccumulatorDefinition, realm: Realm): object {
+    const stateIn = ({ states }: Scope): AnyAccumulator =>
+      states.get(handle) ?? (states.set(handle, fromZero(zero, realm)).get(handle) as AnyAccumulator);
+    const state = (): AnyAccumulator => stateIn((once && scopes.getStore()) || this.#whole);
+    // The others' states are made late: their code may capture values that are still being decoded.
+    const direct = !once && zero.kind !== "custom" && zero.kind !== "fold";
+    const view = new WriteOnly(direct ? state() : ({ add: (value) => state().add(value) } as AnyAccumulator));
+    builtinNames.set(view, name);
+    if (zero.kind === "custom") offerMembers(view, zero.zero, name, state);
+    return view;
+  }
+
+  /** Attributes to one RDD's partition whatever is added while these batches are computed. */
+  async *scoped(rdd: number, partition: number, open: () => Batches): Batches {
+    const scope: Scope = { name: `${rdd}:${partition}`, complete: false, states: new Map() };
+    this.#scopes.push(scope);
+    const batches = scopes.run(scope, open);
+    try {
+      for (;;) {
+        const { done, value } = await scopes.run(scope, () => batches.next());
+        if (done) break;
+        yield value;
+      }
+      scope.complete = true;
+    } finally {
+      await scopes.run(scope, () => batches.return(undefined));
+    }
+  }
+
+  deltas(): Delta[] {
+    const deltas: Delta[] = [];
+    for (const { name, complete, states } of this.#scopes) {
+      if (!complete) continue;
+      for (const [handle, state] of states) {
+        if (!state.isZero()) deltas.push({ handle, state: stateOf(state), ...(name && { scope: name }) });
+      }
+    }
+    return deltas;
+  }
+}

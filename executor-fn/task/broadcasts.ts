@@ -1,0 +1,44 @@
+import type { JobCode } from "../../shared/closures/job-code.js";
+import { decode } from "../../shared/codec/encoded.js";
+import { makeReadOnly } from "../../shared/codec/read-only.js";
+import { sizeOf } from "../../shared/codec/size.js";
+import { FanfoldError } from "../../shared/errors.js";
+import type { StageProgram } from "../../shared/protocol/plan.js";
+import { getBlob } from "../../shared/storage/blobs.js";
+import type { Container } from "./container.js";
+import { ExecutorRealm } from "./realm.js";
+import type { Task } from "./task.js";
+
+/** A broadcast as a callback sees it. */
+export class TaskBroadcast {
+  constructor(readonly value: unknown) {
+    Object.freeze(this);
+  }
+
+  unpersist(): never {
+    throw new FanfoldError("Only the driver can unpersist or destroy a broadcast. Call it outside the callback.");
+  }
+
+  destroy(): never {
+    return this.unpersist();
+  }
+}
+
+/** The values of a stage's broadcasts, by handle. Each is fetched and decoded unless the container has it. */
+export async function loadBroadcasts(program: StageProgram, task: Task, container: Container, code: JobCode) {
+  const values = new Map<number, unknown>();
+  // One at a time: a broadcast may hold an earlier one, and each is fetched in parallel ranges anyway.
+  for (const [handle, blob] of program.broadcasts) {
+    let tally = task.metrics.broadcastsCached;
+    const value = await container.cached(task.host, `${blob.location}#${handle}`, async () => {
+      tally = task.metrics.broadcastsFetched;
+      const bytes = await getBlob(task.storage, blob);
+      const realm = new ExecutorRealm(code, (inner) => new TaskBroadcast(values.get(inner)));
+      const decoded = makeReadOnly(decode(bytes, realm));
+      return [decoded, Math.max(sizeOf(decoded), bytes.length)];
+    });
+    tally.push(handle);
+    values.set(handle, value);
+  }
+  return values;
+}

@@ -1,0 +1,47 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { LRUCache } from "lru-cache";
+import { Accumulator } from "../../shared/accumulators/accumulator.js";
+import { JobCode } from "../../shared/closures/job-code.js";
+import { JOB_FILE } from "../../shared/closures/sites.js";
+import { createJobApi } from "../../shared/job-api.js";
+import type { Host } from "../../shared/protocol/loader.js";
+import { Storage } from "../../shared/storage/storage.js";
+import { AddedFiles } from "./added-files.js";
+import { currentTask } from "./isolation.js";
+
+/** The share of the container's memory that broadcasts and stage programs may keep between tasks. */
+const CACHE_SHARE = 0.4;
+
+/** What outlives a task: the job's modules, the connections to the store, and fetched values. */
+export class Container {
+  readonly id = randomUUID().slice(0, 8);
+  readonly storage = new Storage();
+  readonly addedFiles = new AddedFiles();
+  tasksRun = 0;
+  readonly #jobs = new Map<string, JobCode>();
+  #cache: LRUCache<string, { value: unknown }> | undefined;
+
+  async code({ jobFolder }: Host): Promise<JobCode> {
+    let code = this.#jobs.get(jobFolder);
+    if (!code) {
+      // Another release's runtime may have linked the same file in this container.
+      const bundle = await import(`${pathToFileURL(join(jobFolder, JOB_FILE))}?${this.id}`);
+      code = new JobCode(bundle, { Accumulator, ...createJobApi(currentTask) });
+      this.#jobs.set(jobFolder, code);
+    }
+    return code;
+  }
+
+  /** The cached value of `key`, or the one that `load` gives with its size in memory. */
+  async cached<T>(host: Host, key: string, load: () => Promise<[value: T, bytes: number]>): Promise<T> {
+    this.#cache ??= new LRUCache({ maxSize: Math.ceil(host.memoryMb * 2 ** 20 * CACHE_SHARE) });
+    const known = this.#cache.get(key);
+    if (known) return known.value as T;
+    const [value, bytes] = await load();
+    // A value that is larger than the whole share pushes out all else, and stays: every task would fetch it otherwise.
+    this.#cache.set(key, { value }, { size: Math.min(this.#cache.maxSize, Math.ceil(bytes) + 1) });
+    return value;
+  }
+}

@@ -1,0 +1,84 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Console } from "node:console";
+import { Writable } from "node:stream";
+import type { Surroundings } from "../../shared/job-api.js";
+
+/** A task, as far as the process's globals are concerned. */
+export interface Tenant extends Surroundings {
+  print(stream: 1 | 2, text: string): void;
+}
+
+interface Tenancy {
+  tenant: Tenant;
+  fail(error: unknown): void;
+  over: boolean;
+}
+
+const tenancies = new AsyncLocalStorage<Tenancy>();
+let installed = false;
+
+/** The task that started the running code. Work left pending by an earlier task still sees that task. */
+export function currentTask(): Tenant | undefined {
+  return tenancies.getStore()?.tenant;
+}
+
+/**
+ * Runs a task so that what it prints, and what it throws outside its own promise, are its own. A timer or a promise
+ * that it leaves pending wakes during a later task, where it can neither print nor end the container.
+ */
+export async function isolate<T>(tenant: Tenant, work: () => Promise<T>): Promise<T> {
+  if (!installed) install();
+  installed = true;
+  let tenancy: Tenancy | undefined;
+  try {
+    return await new Promise<T>((resolve, fail) => {
+      tenancy = { tenant, fail, over: false };
+      tenancies.run(tenancy, work).then(resolve, fail);
+    });
+  } finally {
+    if (tenancy) tenancy.over = true;
+  }
+}
+
+function install(): void {
+  const streams = ([1, 2] as const).map((fd) => {
+    const real = fd === 1 ? process.stdout : process.stderr;
+    const write = real.write.bind(real) as (...args: unknown[]) => boolean;
+    real.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+      const tenancy = tenancies.getStore();
+      if (!tenancy) return write(chunk, ...rest);
+      if (!tenancy.over) tenancy.tenant.print(fd, typeof chunk === "string" ? chunk : Buffer.from(chunk).toString());
+      const done = rest.at(-1);
+      if (typeof done === "function") process.nextTick(done);
+      return true;
+    };
+    return new Writable({
+      decodeStrings: false,
+      write(chunk, _encoding, done) {
+        real.write(chunk);
+        done();
+      },
+    });
+  });
+
+  // Lambda's console writes straight to its log, past process.stdout.
+  const ours = new Console(streams[0] as Writable, streams[1]);
+  for (const method of ["log", "info", "debug", "warn", "error", "trace"] as const) {
+    const theirs = console[method].bind(console);
+    console[method] = (...args: unknown[]) => (tenancies.getStore() ? ours[method] : theirs)(...args);
+  }
+
+  for (const event of ["uncaughtException", "unhandledRejection"]) {
+    // Lambda's own listeners end the container.
+    const theirs = (process as NodeJS.EventEmitter).listeners(event);
+    process.removeAllListeners(event);
+    process.on(event, (error: unknown, ...rest: unknown[]) => {
+      const tenancy = tenancies.getStore();
+      if (tenancy) return tenancy.fail(error);
+      for (const listener of theirs) listener(error, ...rest);
+      if (theirs.length > 0) return;
+      console.error(error);
+      process.exit(1);
+    });
+  }
+}

@@ -1,0 +1,79 @@
+import { inspect } from "node:util";
+import type { Callable } from "../../shared/closures/sites.js";
+import { decodeAll, encode } from "../../shared/codec/encoded.js";
+import type { UserCodec } from "../../shared/codec/realm.js";
+import { unpack } from "../../shared/codec/table.js";
+import { FanfoldError } from "../../shared/errors.js";
+import type { Host } from "../../shared/protocol/loader.js";
+import type { Partitioning, StageProgram } from "../../shared/protocol/plan.js";
+import type { Failure, TaskReport, TaskRequest, TaskResponse, TaskSuccess } from "../../shared/protocol/task.js";
+import { getBlob } from "../../shared/storage/blobs.js";
+import { LostBlockError } from "../../shared/storage/blocks.js";
+import { UnavailableError } from "../../shared/storage/store.js";
+import { RowError } from "../operators/operator.js";
+import { writeOutput } from "../shuffle/write-output.js";
+import { TaskAccumulators } from "./accumulators.js";
+import { loadBroadcasts, TaskBroadcast } from "./broadcasts.js";
+import type { Container } from "./container.js";
+import { isolate } from "./isolation.js";
+import { Pipeline } from "./pipeline.js";
+import { ExecutorRealm } from "./realm.js";
+import { Task } from "./task.js";
+import { withDeadline } from "./watchdog.js";
+
+type Roots = [codecs: [Callable, UserCodec][], partitioning: Partitioning | null, ...args: unknown[]];
+
+const LONGEST_MESSAGE = 16_000;
+
+/** Runs one attempt. Its failure is a response too. */
+export async function runTask(request: TaskRequest, container: Container, host: Host): Promise<TaskResponse> {
+  const task = new Task(request, container, host);
+  const outcome = await withDeadline(request.timeoutMs, () => isolate(task, () => compute(task, container))).catch(
+    (error) => ({ failure: failureOf(error) }),
+  );
+  return { ...outcome, ...(await task.end()) };
+}
+
+async function compute(task: Task, container: Container): Promise<Omit<TaskSuccess, keyof TaskReport>> {
+  const [code, program] = await Promise.all([container.code(task.host), loadProgram(task, container)]);
+  await container.addedFiles.fetch(program.files, task);
+  await code.load(program.modules);
+  const broadcasts = await loadBroadcasts(program, task, container, code);
+
+  const accumulators = new TaskAccumulators();
+  const realm: ExecutorRealm = new ExecutorRealm(code, (handle, definition) =>
+    definition.type === "broadcast"
+      ? new TaskBroadcast(broadcasts.get(handle))
+      : accumulators.create(handle, definition, realm),
+  );
+  const [codecs, partitioning, ...args] = decodeAll(program.closures, realm) as Roots;
+  for (const [type, codec] of codecs) realm.registerCodec(type, codec);
+
+  const rows = new Pipeline(program, args, task, realm, accumulators).rows();
+  const { output, needs } = await writeOutput(rows, program.sink, partitioning, task, realm);
+  const deltas = accumulators.deltas();
+  return { output, needs, deltas: deltas.length > 0 ? encode(deltas, realm, "An accumulator's update") : undefined };
+}
+
+async function loadProgram({ request: { program }, host, storage }: Task, container: Container): Promise<StageProgram> {
+  if (program instanceof Uint8Array) return unpack(program);
+  return container.cached(host, program.location, async () => {
+    const bytes = await getBlob(storage, program);
+    return [unpack<StageProgram>(bytes), bytes.length];
+  });
+}
+
+function failureOf(thrown: unknown): Failure {
+  if (!(thrown instanceof Error)) return { kind: "error", message: inspect(thrown).slice(0, LONGEST_MESSAGE) };
+  const { name, stack = "" } = thrown;
+  const message = String(thrown.message).slice(0, LONGEST_MESSAGE);
+  if (thrown instanceof LostBlockError) return { kind: "lost-block", message, lost: thrown.lost };
+  if (thrown instanceof UnavailableError) return { kind: "storage", message };
+  return {
+    kind: thrown instanceof FanfoldError ? "fatal" : "error",
+    name: String(name),
+    message: thrown.cause instanceof Error ? `${message} (caused by: ${thrown.cause.message})` : message,
+    stack: String(stack).slice(-LONGEST_MESSAGE),
+    ...(thrown instanceof RowError && { rdd: thrown.rdd }),
+  };
+}

@@ -1,0 +1,101 @@
+import { mkdirSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { TaskInfo } from "../../shared/job-api.js";
+import type { Host } from "../../shared/protocol/loader.js";
+import { attemptName, type TaskMetrics, type TaskReport, type TaskRequest } from "../../shared/protocol/task.js";
+import type { Storage } from "../../shared/storage/storage.js";
+import type { Container } from "./container.js";
+import type { Tenant } from "./isolation.js";
+
+const MOST_PRINTED = 256 * 1024;
+/** What Node and the runtime take before any row is held. */
+const BASE_MB = 96;
+
+/** One attempt, as operators see it: its disk, its memory, and what it reports. */
+export class Task implements Tenant {
+  readonly request: TaskRequest;
+  readonly host: Host;
+  readonly storage: Storage;
+  readonly task: TaskInfo;
+  readonly metrics: TaskMetrics;
+  /** By base name. `driverPath` is what `Files.get` gives on the driver. */
+  readonly addedFiles = new Map<string, { path: string; driverPath: string }>();
+  readonly addedFilesFolder: string;
+  /** What one operator may hold before it spills. Several may hold that much at once, beside the broadcasts. */
+  readonly memoryBudget: number;
+  /** What one operator may hold of something that it can't spill. */
+  readonly memoryCeiling: number;
+  readonly #report: TaskReport;
+  readonly #started = performance.now();
+  readonly #folder: string;
+  #tempFiles = 0;
+  #printed = 0;
+
+  constructor(request: TaskRequest, container: Container, host: Host) {
+    const { stage, partition, number } = request.attempt;
+    this.request = request;
+    this.host = host;
+    this.storage = container.storage;
+    const taskAttemptId = `${request.runId}-${attemptName(request.attempt)}`;
+    this.task = { stageId: stage, partitionId: partition, attemptNumber: number, taskAttemptId };
+    this.#folder = join(host.tempFolder, "task");
+    this.addedFilesFolder = join(host.tempFolder, `files-${container.id}`);
+    const usable = Math.max(host.memoryMb - BASE_MB, 32) * 2 ** 20;
+    this.memoryBudget = Number(process.env.FANFOLD_SPILL_BYTES) || usable / 8;
+    this.memoryCeiling = usable / 3;
+    this.metrics = {
+      container: container.id,
+      cold: container.tasksRun++ === 0,
+      durationMs: 0,
+      peakMemoryMb: 0,
+      rowsRead: 0,
+      bytesRead: 0,
+      bytesSpilled: 0,
+      broadcastsFetched: [],
+      broadcastsCached: [],
+      requests: {},
+    };
+    this.#report = { metrics: this.metrics, printed: [], warnings: [] };
+  }
+
+  /** Where this attempt, and no other, may write in the store. */
+  scratchLocation(folder: string): string {
+    return `${this.request.scratch}/${folder}/${attemptName(this.request.attempt)}`;
+  }
+
+  /** A new path on the container's disk, removed when the task ends. */
+  tempPath(): string {
+    if (this.#tempFiles === 0) mkdirSync(this.#folder, { recursive: true });
+    return join(this.#folder, `${this.task.taskAttemptId}-${this.#tempFiles++}`);
+  }
+
+  pathOfAddedFile(name: string): string | undefined {
+    return this.addedFiles.get(name)?.path;
+  }
+
+  print(stream: 1 | 2, text: string): void {
+    const room = MOST_PRINTED - this.#printed;
+    if (room < 0) return;
+    this.#printed += text.length;
+    const { printed } = this.#report;
+    const last = printed.at(-1);
+    if (last?.[0] === stream) last[1] += text.slice(0, room);
+    else printed.push([stream, text.slice(0, room)]);
+    if (text.length > room) printed.push([2, `\n[The rest of what this task printed is left out.]\n`]);
+  }
+
+  /** The run shows the first warning with each `key`, if the attempt is accepted. */
+  warn(key: string, message: string, rdd?: number): void {
+    const { warnings } = this.#report;
+    if (!warnings.some((warning) => warning.key === key)) warnings.push({ key, message, rdd });
+  }
+
+  async end(): Promise<TaskReport> {
+    if (this.#tempFiles > 0) await rm(this.#folder, { recursive: true, force: true });
+    this.metrics.durationMs = performance.now() - this.#started;
+    this.metrics.peakMemoryMb = Math.round(process.resourceUsage().maxRSS / 1024);
+    this.metrics.requests = this.storage.takeRequestCounts();
+    return this.#report;
+  }
+}
