@@ -1,0 +1,24 @@
+import type { Failure } from "../../shared/protocol/task.js";
+import type { BundleFiles } from "../bundler/bundle.js";
+
+/** A response's payload, or why there is none. */
+export type Delivery = { payload: Uint8Array } | { failure: Failure };
+
+/** Where attempts run. It takes a request's payload and returns a response's. */
+export interface Backend {
+  /** The run's own folder in the store that the containers reach. */
+  readonly scratch: string;
+  /** Whether containers lack the driver's file system. */
+  readonly isRemote: boolean;
+  /** The most attempts in flight, unless `--concurrency` says otherwise. */
+  readonly concurrency: number;
+  readonly defaultParallelism: number;
+  /** Of one container. */
+  readonly memoryMb: number;
+  /** Makes the job's code available to containers. The files are also in `folder`. */
+  deploy(files: BundleFiles, folder: string): Promise<void>;
+  /** Rejects only for what no retry can mend. After `signal`, it settles soon, though the attempt may go on. */
+  invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery>;
+  /** Ends or waits out the attempts in flight, and deletes what the run put into the store. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,55 @@
+import { setUpProblem, statusOf } from "../../shared/aws/client-config.js";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
+import type { Failure } from "../../shared/protocol/task.js";
+
+/** The error for a call to Lambda that no retry can mend, if this is one. */
+export function permanentError(error: unknown, functionName: string): FanfoldError | undefined {
+  const { name } = error as Error;
+  const status = statusOf(error);
+  const problem = setUpProblem(error);
+  if (problem) return new FanfoldError(problem);
+  if (name === "ResourceNotFoundException") {
+    return new FanfoldError(
+      `There is no Lambda function ${functionName} in this account and region. Deploy it with \`npx cdk deploy\`, ` +
+        "or name yours with --master lambda://FUNCTION.",
+    );
+  }
+  if (status === 403) {
+    return new FanfoldError(
+      `Access to the Lambda function ${functionName} was denied. Give your role the right to submit jobs to it. ${messageOf(error)}`,
+    );
+  }
+  const isOurs = status !== undefined && status >= 400 && status < 500 && ![408, 409, 429].includes(status);
+  return isOurs
+    ? new FanfoldError(`Lambda refused the call to ${functionName}: ${name}: ${messageOf(error)}`)
+    : undefined;
+}
+
+/** What a call that threw means for its attempt. */
+export function failureOfCall(error: unknown): Failure {
+  const { name } = error as Error;
+  const message = `${name}: ${messageOf(error)}`;
+  // The last two come while the function is being updated or woken. In all three, nothing ran.
+  const notStarted =
+    statusOf(error) === 429 || name === "ResourceConflictException" || name === "ResourceNotReadyException";
+  return notStarted
+    ? { kind: "throttle", message }
+    : { kind: "lost-response", message: `No response came from Lambda. ${message}` };
+}
+
+/** What a response with `FunctionError` means. */
+export function failureOfFunction({
+  errorType = "",
+  errorMessage = "",
+}: {
+  errorType?: string;
+  errorMessage?: string;
+}): Failure {
+  if (errorType === "Sandbox.Timedout" || /timed out/i.test(errorMessage)) {
+    return { kind: "timeout", message: `It reached the function's time-out. ${errorMessage}` };
+  }
+  if (errorType === "Runtime.OutOfMemory" || /signal: (killed|aborted)/.test(errorMessage)) {
+    return { kind: "memory", message: `The container was ended, most likely for want of memory. ${errorMessage}` };
+  }
+  return { kind: "crash", message: `The container ended. ${errorType}: ${errorMessage}` };
+}

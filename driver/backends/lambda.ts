@@ -1,0 +1,154 @@
+import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
+import { clientConfig } from "../../shared/aws/client-config.js";
+import { JOB_FILE } from "../../shared/closures/sites.js";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
+import {
+  BUCKET_VARIABLE,
+  CODE_PREFIX,
+  type CodeArchive,
+  LOADER_VERSION,
+  type LoaderEvent,
+  type LoaderResult,
+  SCRATCH_PREFIX,
+  VERSION_VARIABLE,
+} from "../../shared/protocol/loader.js";
+import type { Storage } from "../../shared/storage/storage.js";
+import { archive, runtimeFiles } from "../bundler/archive.js";
+import type { BundleFiles } from "../bundler/bundle.js";
+import type { Backend, Delivery } from "./backend.js";
+import { failureOfCall, failureOfFunction, permanentError } from "./lambda-errors.js";
+
+/** The executor function, as it is deployed. */
+export interface ExecutorFunction {
+  name: string;
+  bucket: string;
+  memoryMb: number;
+  timeoutSeconds: number;
+  architecture: "arm64" | "x86_64";
+}
+
+const DEFAULT_CONCURRENCY = 1000;
+const DEFAULT_PARALLELISM = 16;
+/** Beyond the function's own time-out, for its start and the network. */
+const RESPONSE_MARGIN_MS = 30_000;
+/** An invocation can't be cancelled. One that is given up gets this long to end, so that it writes before the clean-up. */
+const GRACE_MS = 2000;
+
+export async function describeExecutor(name: string, storage: Storage): Promise<ExecutorFunction> {
+  const client = new LambdaClient(clientConfig(storage.aws, 1));
+  const command = new GetFunctionConfigurationCommand({ FunctionName: name });
+  const found = await client
+    .send(command, { abortSignal: AbortSignal.timeout(RESPONSE_MARGIN_MS) })
+    .catch((error) => {
+      const reason = messageOf(error) || (error as Error).name;
+      throw (
+        permanentError(error, name) ??
+        new FanfoldError(`Lambda could not be reached: ${reason}. Check the network and the region.`)
+      );
+    })
+    .finally(() => client.destroy());
+  const { [BUCKET_VARIABLE]: bucket, [VERSION_VARIABLE]: version } = found.Environment?.Variables ?? {};
+  if (!bucket) {
+    throw new FanfoldError(
+      `The function ${name} is not a Fanfold executor. Name the one that you deployed with --master lambda://FUNCTION.`,
+    );
+  }
+  if (Number(version) !== LOADER_VERSION) {
+    throw new FanfoldError(
+      `The function ${name} has loader version ${version}, and this release needs ${LOADER_VERSION}. Deploy it again.`,
+    );
+  }
+  const architecture = found.Architectures?.[0] ?? "x86_64";
+  return { name, bucket, memoryMb: found.MemorySize ?? 128, timeoutSeconds: found.Timeout ?? 900, architecture };
+}
+
+/** Synchronous invocations of the deployed loader, on the function's own bucket. */
+export class LambdaBackend implements Backend {
+  readonly isRemote = true;
+  readonly scratch: string;
+  readonly memoryMb: number;
+  readonly defaultParallelism: number;
+  readonly #client: LambdaClient;
+  readonly #storage: Storage;
+  readonly #codeFolder: string;
+  readonly #inFlight = new Set<Promise<unknown>>();
+  #code: Pick<LoaderEvent, "runtime" | "job"> | undefined;
+
+  constructor(
+    readonly executor: ExecutorFunction,
+    runId: string,
+    storage: Storage,
+    readonly concurrency = DEFAULT_CONCURRENCY,
+  ) {
+    this.#storage = storage;
+    this.#codeFolder = `${CODE_PREFIX}/${runId}`;
+    this.scratch = `s3://${executor.bucket}/${SCRATCH_PREFIX}/${runId}`;
+    this.memoryMb = executor.memoryMb;
+    this.defaultParallelism = DEFAULT_PARALLELISM;
+    // The SDK's own retries would run one attempt id several times.
+    this.#client = new LambdaClient({ ...clientConfig(storage.aws, concurrency), maxAttempts: 1 });
+  }
+
+  async deploy(files: BundleFiles): Promise<void> {
+    const upload = async (contents: BundleFiles): Promise<CodeArchive> => {
+      const { bytes, hash } = archive(contents);
+      const key = `${this.#codeFolder}/${hash}`;
+      await this.#storage.write(`s3://${this.executor.bucket}/${key}`, bytes);
+      return { key, hash };
+    };
+    const [runtime, job] = await Promise.all([
+      runtimeFiles().then(upload),
+      upload({ [JOB_FILE]: files[JOB_FILE] as string }),
+    ]);
+    this.#code = { runtime, job };
+  }
+
+  async invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery> {
+    const call = new AbortController();
+    let timer = setTimeout(() => call.abort(), this.executor.timeoutSeconds * 1000 + RESPONSE_MARGIN_MS);
+    const giveUp = (): void => {
+      clearTimeout(timer);
+      timer = setTimeout(() => call.abort(), GRACE_MS);
+    };
+    if (signal.aborted) giveUp();
+    signal.addEventListener("abort", giveUp);
+    const delivery = this.#call(payload, call.signal);
+    this.#inFlight.add(delivery);
+    try {
+      return await delivery;
+    } finally {
+      this.#inFlight.delete(delivery);
+      clearTimeout(timer);
+      signal.removeEventListener("abort", giveUp);
+    }
+  }
+
+  async #call(payload: Uint8Array, abortSignal: AbortSignal): Promise<Delivery> {
+    const encoded = Buffer.from(payload.buffer, payload.byteOffset, payload.length).toString("base64");
+    const event = { version: LOADER_VERSION, ...this.#code, payload: encoded };
+    const command = new InvokeCommand({
+      FunctionName: this.executor.name,
+      Payload: Buffer.from(JSON.stringify(event)),
+    });
+    let result: LoaderResult;
+    try {
+      const { FunctionError, Payload = new Uint8Array() } = await this.#client.send(command, { abortSignal });
+      const body = JSON.parse(Buffer.from(Payload.buffer, Payload.byteOffset, Payload.length).toString());
+      if (FunctionError) return { failure: failureOfFunction(body) };
+      result = body;
+    } catch (error) {
+      const permanent = permanentError(error, this.executor.name);
+      if (permanent) throw permanent;
+      return { failure: failureOfCall(error) };
+    }
+    if ("payload" in result) return { payload: Buffer.from(result.payload, "base64") };
+    return { failure: { kind: result.retryable ? "storage" : "fatal", message: result.error } };
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#inFlight);
+    this.#client.destroy();
+    const code = `s3://${this.executor.bucket}/${this.#codeFolder}`;
+    await Promise.all([this.#storage.deleteFolder(this.scratch), this.#storage.deleteFolder(code)]);
+  }
+}

@@ -1,0 +1,122 @@
+import { type ChildProcess, fork, spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Host } from "../../shared/protocol/loader.js";
+import type { Failure } from "../../shared/protocol/task.js";
+import { RUNTIME_FOLDER } from "../bundler/archive.js";
+import type { Delivery } from "./backend.js";
+
+const POSIX = process.platform !== "win32";
+const MEMORY_CHECK_MS = 100;
+const STDERR_KEPT = 4000;
+
+/** V8 must collect before the whole process reaches its limit, so the heap gets less than all of it. */
+function heapFlags(memoryMb: number): string[] {
+  const young = Math.min(64, Math.max(2, Math.floor(memoryMb / 48)));
+  const old = Math.max(48, Math.floor(memoryMb * 0.9 - 3 * young - 80));
+  return [`--max-semi-space-size=${young}`, `--max-old-space-size=${old}`];
+}
+
+/** A child process that behaves as a Lambda container does: one task at a time, and killed past its memory. */
+export class LocalContainer {
+  isAlive = true;
+  /** Resolves once the process is gone, with the reason. */
+  readonly ended: Promise<Failure>;
+  readonly #child: ChildProcess;
+  readonly #memoryMb: number;
+  readonly #tempFolder: string;
+  #stderr = "";
+  #overMemory = false;
+  #deliver: ((delivery: Delivery) => void) | undefined;
+
+  constructor(memoryMb: number, tempFolder: string, env: NodeJS.ProcessEnv) {
+    this.#memoryMb = memoryMb;
+    this.#tempFolder = tempFolder;
+    // In a process group of its own, which the programs that it starts share, and which Ctrl-C doesn't reach.
+    const child = fork(join(RUNTIME_FOLDER, "local-container.mjs"), {
+      execArgv: heapFlags(memoryMb),
+      env,
+      serialization: "advanced",
+      stdio: ["ignore", "inherit", "pipe", "ipc"],
+      detached: POSIX,
+    });
+    this.#child = child;
+    const guard = POSIX && child.pid ? startGuard(child.pid) : undefined;
+    child.stderr?.on("data", (chunk) => {
+      this.#stderr = (this.#stderr + chunk).slice(-STDERR_KEPT);
+    });
+    child.on("message", (reply: { payload: Uint8Array } | { error: string }) => {
+      this.#deliver?.("error" in reply ? { failure: { kind: "storage", message: reply.error } } : reply);
+    });
+    this.ended = new Promise<string>((resolve) => {
+      child.once("exit", () => {
+        this.isAlive = false;
+        guard?.stdin?.end();
+      });
+      child.once("close", (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with status ${code}`));
+      child.on("error", (error) => child.pid ?? resolve(`could not be started: ${error.message}`));
+    }).then(async (how) => {
+      this.isAlive = false;
+      await rm(tempFolder, { recursive: true, force: true }).catch(() => {});
+      const failure = this.#failure(how);
+      this.#deliver?.({ failure });
+      return failure;
+    });
+  }
+
+  async run(payload: Uint8Array, jobFolder: string, signal: AbortSignal): Promise<Delivery> {
+    const kill = (): void => void this.kill();
+    const watch = setInterval(() => this.#checkMemory(), MEMORY_CHECK_MS);
+    signal.addEventListener("abort", kill);
+    try {
+      return await new Promise<Delivery>((resolve) => {
+        this.#deliver = resolve;
+        const host: Host = { jobFolder, tempFolder: this.#tempFolder, memoryMb: this.#memoryMb };
+        this.#child.send({ payload, host }, (error) => error && kill());
+      });
+    } finally {
+      this.#deliver = undefined;
+      clearInterval(watch);
+      signal.removeEventListener("abort", kill);
+    }
+  }
+
+  kill(): Promise<unknown> {
+    this.isAlive = false;
+    this.#child.kill("SIGKILL");
+    return this.ended;
+  }
+
+  /** Only Linux tells another process's memory this cheaply. Elsewhere the heap's limit is the only one. */
+  #checkMemory(): void {
+    try {
+      const kilobytes = Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${this.#child.pid}/status`, "utf8"))?.[1]);
+      this.#overMemory ||= kilobytes > this.#memoryMb * 1024;
+      if (this.#overMemory) this.kill();
+    } catch {}
+  }
+
+  #failure(how: string): Failure {
+    if (this.#overMemory || /heap out of memory|Allocation failed/.test(this.#stderr)) {
+      return { kind: "memory", message: `The container ran out of memory (${this.#memoryMb} MB).` };
+    }
+    const stderr = this.#stderr.trim();
+    return { kind: "crash", message: `The container ${how}.${stderr && ` It last wrote:\n${stderr}`}` };
+  }
+}
+
+/**
+ * A shell that kills the container's process group when its stdin closes: when the container has ended, or when the
+ * driver has, in whatever way. A container that spins would never notice that by itself.
+ */
+function startGuard(group: number): ChildProcess {
+  const script = 'read _; kill -s KILL -- "-$0" 2>/dev/null';
+  const guard = spawn("/bin/sh", ["-c", script, String(group)], {
+    stdio: ["pipe", "ignore", "ignore"],
+    detached: true,
+  });
+  guard.on("error", () => {});
+  guard.stdin?.on("error", () => {});
+  return guard;
+}

@@ -1,0 +1,59 @@
+import { join } from "node:path";
+import type { BundleFiles } from "../bundler/bundle.js";
+import type { Backend, Delivery } from "./backend.js";
+import { LocalContainer } from "./local-container.js";
+
+/** Started while the job is being bundled. More are started when tasks wait for them. */
+const EARLY_CONTAINERS = 4;
+
+/** Child processes of the driver, on a folder store. */
+export class LocalBackend implements Backend {
+  readonly isRemote = false;
+  readonly scratch: string;
+  readonly defaultParallelism: number;
+  readonly #folder: string;
+  readonly #env: NodeJS.ProcessEnv;
+  readonly #all = new Set<LocalContainer>();
+  readonly #idle: LocalContainer[] = [];
+  #started = 0;
+  #jobFolder = "";
+
+  /** `folder` is the run's own on this machine. Whoever made it deletes it. */
+  constructor(
+    readonly concurrency: number,
+    readonly memoryMb: number,
+    folder: string,
+    env: NodeJS.ProcessEnv,
+  ) {
+    this.#folder = folder;
+    this.#env = env;
+    this.scratch = join(folder, "store");
+    this.defaultParallelism = concurrency;
+    for (let i = 0; i < Math.min(concurrency, EARLY_CONTAINERS); i++) this.#idle.push(this.#start());
+  }
+
+  #start(): LocalContainer {
+    const container = new LocalContainer(this.memoryMb, join(this.#folder, `container-${this.#started++}`), this.#env);
+    this.#all.add(container);
+    container.ended.then(() => this.#all.delete(container));
+    return container;
+  }
+
+  async deploy(_files: BundleFiles, folder: string): Promise<void> {
+    this.#jobFolder = folder;
+  }
+
+  async invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery> {
+    if (signal.aborted) return { failure: { kind: "crash", message: "It was stopped before it started." } };
+    let container = this.#idle.pop();
+    while (container && !container.isAlive) container = this.#idle.pop();
+    container ??= this.#start();
+    const delivery = await container.run(payload, this.#jobFolder, signal);
+    if (container.isAlive) this.#idle.push(container);
+    return delivery;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#all, (container) => container.kill()));
+  }
+}

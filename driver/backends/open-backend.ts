@@ -1,0 +1,24 @@
+import type { Storage } from "../../shared/storage/storage.js";
+import type { Settings } from "../run/settings.js";
+import type { Backend } from "./backend.js";
+import { LocalBackend } from "./local.js";
+
+/** The backend that `--master` names. `folder` is the run's own on this machine. */
+export async function openBackend(
+  settings: Settings,
+  runId: string,
+  folder: string,
+  storage: Storage,
+): Promise<Backend> {
+  const { master, concurrency, memoryMb, aws } = settings;
+  if (master.kind === "local") {
+    const env = {
+      ...process.env,
+      ...(aws.profile && { AWS_PROFILE: aws.profile }),
+      ...(aws.region && { AWS_REGION: aws.region }),
+    };
+    return new LocalBackend(master.containers, memoryMb, folder, env);
+  }
+  const { describeExecutor, LambdaBackend } = await import("./lambda.js");
+  return new LambdaBackend(await describeExecutor(master.functionName, storage), runId, storage, concurrency);
+}

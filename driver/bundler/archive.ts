@@ -1,0 +1,26 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { gzipSync } from "node:zlib";
+import { hashOf } from "../../shared/storage/blobs.js";
+import type { BundleFiles } from "./bundle.js";
+
+/** The built task runtime. The build puts it beside every chunk of the driver. */
+export const RUNTIME_FOLDER = fileURLToPath(new URL("executor", import.meta.url));
+
+/** Code in the form that the loader unpacks. */
+export interface Archive {
+  bytes: Uint8Array;
+  hash: string;
+}
+
+export function archive(files: BundleFiles): Archive {
+  const bytes = gzipSync(JSON.stringify(files), { level: 3 });
+  return { bytes, hash: hashOf(bytes) };
+}
+
+export async function runtimeFiles(): Promise<BundleFiles> {
+  const names = (await readdir(RUNTIME_FOLDER)).sort();
+  const texts = await Promise.all(names.map((name) => readFile(join(RUNTIME_FOLDER, name), "utf8")));
+  return Object.fromEntries(names.map((name, i) => [name, texts[i] as string]));
+}

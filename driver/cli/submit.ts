@@ -1,0 +1,60 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { toJson } from "../../shared/json.js";
+import type { SubmitOptions } from "../run/settings.js";
+import { submitHere } from "../run/submit.js";
+import { InterruptedError } from "./exit.js";
+
+function number(text: string): number {
+  if (text.trim() === "" || Number.isNaN(Number(text))) throw new InvalidArgumentError("It must be a number.");
+  return Number(text);
+}
+
+export function addSubmit(program: Command): void {
+  program
+    .command("submit")
+    .description("run a job file, and print what it returns as JSON")
+    .argument("<job>", "a TypeScript or JavaScript file whose default export is the job")
+    .argument("[args...]", "the job's arguments, after --")
+    .option("--master <where>", "local, local[N], lambda or lambda://FUNCTION (default: local)")
+    .option("--name <name>", "the run's name (default: the job file's)")
+    .option("--concurrency <n>", "the most attempts in flight", number)
+    .option("--max-attempts <n>", "for each task; a throttle is no attempt (default: 4)", number)
+    .option("--task-timeout <seconds>", "end an attempt that takes longer", number)
+    .option("--speculate", "give slow attempts a twin near the end of their stage")
+    .option("--memory <mb>", "a local container's memory (default: 1769)", number)
+    .option("--max-result-size <mb>", "the most that one action may bring to the driver (default: 1024)", number)
+    .option("--profile <name>", "the AWS profile")
+    .option("--region <name>", "the AWS region")
+    .addHelpText("after", "\nExample:\n  fanfold submit word-count.ts --master lambda -- 's3://books/*.txt'")
+    .action(async (job: string, args: string[], options: Omit<SubmitOptions, "job" | "args">) => {
+      const startLine = watchLineStart();
+      const { result } = await submitHere({ ...options, job, args }, stopOnSignalsAndStrayErrors());
+      process.stdout.write(`${startLine()}${toJson(result)}\n`);
+    });
+}
+
+/** Whatever would end the process stops the run first, so that it cleans up. A second signal ends it at once. */
+function stopOnSignalsAndStrayErrors(): AbortSignal {
+  const stopping = new AbortController();
+  let interrupted = false;
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(name, () => {
+      if (interrupted) process.exit(130);
+      interrupted = true;
+      stopping.abort(new InterruptedError(`The run was interrupted by ${name}.`));
+    });
+  }
+  for (const event of ["uncaughtException", "unhandledRejection"]) process.on(event, (error) => stopping.abort(error));
+  return stopping.signal;
+}
+
+/** Returns a function that gives what must be written to stdout to be at the start of a line. */
+function watchLineStart(): () => string {
+  const write = process.stdout.write.bind(process.stdout) as (...args: unknown[]) => boolean;
+  let atStart = true;
+  process.stdout.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+    if (chunk.length > 0) atStart = chunk.at(-1) === "\n" || chunk.at(-1) === 10;
+    return write(chunk, ...rest);
+  };
+  return () => (atStart ? "" : "\n");
+}

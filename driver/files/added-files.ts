@@ -1,0 +1,73 @@
+import { chmodSync, copyFileSync, mkdirSync, statSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { basename, join, resolve } from "node:path";
+import { FanfoldError } from "../../shared/errors.js";
+import { preview } from "../../shared/preview.js";
+import type { AddedFile } from "../../shared/protocol/plan.js";
+import { putBlob } from "../../shared/storage/blobs.js";
+import type { Storage } from "../../shared/storage/storage.js";
+import { isS3 } from "../../shared/storage/store.js";
+
+interface Added {
+  source: string;
+  version: string;
+  mode: number;
+  stored?: Promise<AddedFile> | undefined;
+}
+
+/** The files given to `sc.addFile`. Each is copied at once, so that the driver and the tasks see the same content. */
+export class AddedFiles {
+  readonly #folder: string;
+  readonly #files = new Map<string, Added>();
+
+  constructor(runFolder: string) {
+    this.#folder = join(runFolder, "files");
+  }
+
+  add(path: string): void {
+    if (typeof path !== "string" || isS3(path)) {
+      throw new FanfoldError(`addFile takes the path of a file on the driver's machine, not ${preview(path)}.`);
+    }
+    const source = resolve(path);
+    const stats = statSync(source, { throwIfNoEntry: false });
+    if (!stats?.isFile()) throw new FanfoldError(`addFile: there is no file at ${source}. Check the path.`);
+    const name = basename(source);
+    const version = `${stats.size}-${stats.mtimeMs}`;
+    const known = this.#files.get(name);
+    if (known?.source === source && known.version === version) return;
+    if (known) {
+      throw new FanfoldError(
+        `addFile: another file named ${name} was added before, from ${known.source}. Give this one another name.`,
+      );
+    }
+    const mode = stats.mode & 0o111 ? 0o555 : 0o444;
+    mkdirSync(this.#folder, { recursive: true });
+    copyFileSync(source, join(this.#folder, name));
+    chmodSync(join(this.#folder, name), mode);
+    this.#files.set(name, { source, version, mode });
+  }
+
+  pathOf(name: string): string | undefined {
+    return this.#files.has(name) ? join(this.#folder, name) : undefined;
+  }
+
+  /** Stores the files that have not been. */
+  stored(storage: Storage, scratch: string): Promise<AddedFile[]> {
+    const all = Array.from(this.#files, ([name, added]) => {
+      const driverPath = join(this.#folder, name);
+      added.stored ??= readFile(driverPath)
+        .then(async (bytes) => ({
+          name,
+          driverPath,
+          mode: added.mode,
+          blob: await putBlob(storage, `${scratch}/files`, bytes),
+        }))
+        .catch((error) => {
+          added.stored = undefined;
+          throw error;
+        });
+      return added.stored;
+    });
+    return Promise.all(all);
+  }
+}

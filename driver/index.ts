@@ -1,0 +1,22 @@
+import { createJobApi, type FilesApi, type TaskContextApi } from "../shared/job-api.js";
+
+export { Accumulator, type AccumulatorOptions } from "../shared/accumulators/accumulator.js";
+export type { DoubleAccumulator, LongAccumulator } from "../shared/accumulators/numbers.js";
+export type { CollectionAccumulator, FoldAccumulator } from "../shared/accumulators/values.js";
+export type { TaskInfo } from "../shared/job-api.js";
+export type { Context, Job } from "./rdd/context.js";
+export type { ReadOptions } from "./rdd/file-sources.js";
+export type { RDD } from "./rdd/rdd.js";
+export type { SaveOptions } from "./rdd/saves.js";
+export type { SubmitResult } from "./run/drive.js";
+export type { SubmitOptions } from "./run/settings.js";
+export { submit } from "./run/submit.js";
+export type { Broadcast } from "./variables/broadcast.js";
+
+// A job's bundle gets its run's own. These are what a program sees that imports the job's modules directly.
+const outsideAnyRun = createJobApi(() => undefined);
+
+/** Tells a callback which attempt it runs in. */
+export const TaskContext: TaskContextApi = outsideAnyRun.TaskContext;
+/** Finds the files that were given to `sc.addFile`. */
+export const Files: FilesApi = outsideAnyRun.Files;

@@ -1,0 +1,40 @@
+import { type Encoded, packTable } from "../../shared/codec/encoded.js";
+import { GraphWriter } from "../../shared/codec/graph-writer.js";
+import type { TableNode, Token } from "../../shared/codec/table.js";
+import type { DriverRealm } from "../variables/realm.js";
+
+/**
+ * The closures of an action, with what they capture, as they were when it started.
+ * They are in one table, so callbacks that share a variable on the driver share it in a task.
+ */
+export class Snapshot {
+  readonly #realm: DriverRealm;
+  readonly #writer: GraphWriter;
+  readonly codecs: Token;
+
+  constructor(realm: DriverRealm) {
+    this.#realm = realm;
+    this.#writer = new GraphWriter(realm, true);
+    this.codecs = this.add([...realm.codecs], "A registered codec");
+  }
+
+  /** A value that was added before is not read again. */
+  add(value: unknown, subject: string): Token {
+    return this.#writer.add(value, subject);
+  }
+
+  /** A table of these roots and what they lead to, and no more. */
+  extract(roots: Token[]): Encoded {
+    const kept: TableNode[] = [];
+    const positions = new Map<number, number>();
+    const move = (token: Token): Token => {
+      if (!Array.isArray(token)) return token;
+      const position = positions.get(token[0]) ?? kept.push(this.#writer.nodes[token[0]] as TableNode) - 1;
+      positions.set(token[0], position);
+      return [position];
+    };
+    const moved = roots.map(move);
+    for (let i = 0; i < kept.length; i++) kept[i] = (kept[i] as TableNode).map(move) as TableNode;
+    return packTable(kept, moved, this.#realm.code);
+  }
+}

@@ -1,0 +1,114 @@
+import type { BlockRef, PlanNode, Split } from "../../shared/protocol/plan.js";
+import type { TaskRequest } from "../../shared/protocol/task.js";
+import type { Accepted } from "../scheduler/scheduling.js";
+import type { Stage } from "../scheduler/stage.js";
+import { type Layout, lineage, type RddNode } from "./node.js";
+
+/** Where a stage reads what another one wrote. */
+interface Source {
+  stage: Stage;
+  /** A shuffle's partition is a block of every task's output. A cache's is the output of one task. */
+  kind: "shuffle" | "cache";
+}
+
+export interface StageNode {
+  node: RddNode;
+  layout: Layout;
+  parents: number[];
+  source: Source | undefined;
+}
+
+/** Block number `bucket` of an attempt's output, unless it is empty. */
+export function blockOf({ output: { content, ends }, attempt }: Accepted, bucket: number): BlockRef[] {
+  const [start, end] = [ends[bucket - 1] ?? 0, ends[bucket] as number];
+  if (start === end) return [];
+  if (typeof content !== "string") return [content.subarray(start, end)];
+  return [{ location: content, start, end, source: { stage: attempt.stage, partition: attempt.partition } }];
+}
+
+export const indices = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+
+/** The RDDs that one stage computes without going through the store, parents first. */
+export class StageGraph {
+  readonly nodes: StageNode[];
+
+  /** With `fillsCache`, this is the stage that computes `root` for its cache. */
+  constructor(root: RddNode, layouts: Map<RddNode, Layout>, fillsCache: boolean) {
+    const sourceOf = (node: RddNode): Source | undefined => {
+      if (node.cacheStage && !(fillsCache && node === root)) return { stage: node.cacheStage, kind: "cache" };
+      return node.shuffleStage && { stage: node.shuffleStage, kind: "shuffle" };
+    };
+    const order = lineage(root, (node) => sourceOf(node) !== undefined);
+    const positions = new Map(order.map((node, i) => [node, i]));
+    this.nodes = order.map((node) => {
+      const source = sourceOf(node);
+      const parents = source ? [] : node.parents.map((parent) => positions.get(parent) as number);
+      return { node, layout: layouts.get(node) as Layout, parents, source };
+    });
+  }
+
+  get partitions(): number {
+    return (this.nodes.at(-1) as StageNode).layout.count;
+  }
+
+  get sources(): Stage[] {
+    return [...new Set(this.nodes.flatMap(({ source }) => source?.stage ?? []))];
+  }
+
+  plan(): PlanNode[] {
+    return this.nodes.map(({ node, parents, source }) => ({
+      rdd: node.id,
+      operator: source ? "blocks" : node.operator,
+      parents,
+    }));
+  }
+
+  /** Every partition of every node that the task for `partition` computes or reads, once each. */
+  *reached(partition: number): Generator<[position: number, partition: number, split: Split | undefined]> {
+    const pending: [number, number][] = [[this.nodes.length - 1, partition]];
+    const seen = new Set<string>();
+    for (let next = pending.pop(); next; next = pending.pop()) {
+      const [position, part] = next;
+      if (seen.has(`${next}`)) continue;
+      seen.add(`${next}`);
+      const { layout, parents, source } = this.nodes[position] as StageNode;
+      const split = source ? undefined : layout.split?.(part);
+      yield [position, part, split];
+      for (const [parent, read] of split?.inputs ?? parents.map((_, i) => [i, part] as const)) {
+        pending.push([parents[parent] as number, read]);
+      }
+    }
+  }
+
+  upstream(partitions: number[]): Map<Stage, Iterable<number>> {
+    const read = new Map<Stage, Set<number>>();
+    if (this.sources.length === 0) return read;
+    for (const partition of partitions) {
+      for (const [position, part] of this.reached(partition)) {
+        const { source } = this.nodes[position] as StageNode;
+        if (source?.kind === "cache") read.set(source.stage, (read.get(source.stage) ?? new Set<number>()).add(part));
+        else if (source && !read.has(source.stage))
+          read.set(source.stage, new Set(indices(source.stage.work.partitions)));
+      }
+    }
+    return read;
+  }
+
+  /** Made for each attempt, since a lost block is at a new location once it has been computed again. */
+  splits(partition: number): TaskRequest["splits"] {
+    const splits: TaskRequest["splits"] = [];
+    for (const [position, part, split] of this.reached(partition)) {
+      const { source } = this.nodes[position] as StageNode;
+      if (source) splits.push([position, part, { data: blocksOf(source, part) }]);
+      else if (split) splits.push([position, part, split]);
+    }
+    return splits;
+  }
+}
+
+function blocksOf({ stage, kind }: Source, partition: number): BlockRef[] {
+  const block = (task: number, bucket: number): BlockRef[] => blockOf(stage.accepted(task) as Accepted, bucket);
+  return kind === "cache"
+    ? block(partition, 0)
+    : indices(stage.work.partitions).flatMap((task) => block(task, partition));
+}

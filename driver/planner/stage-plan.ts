@@ -1,0 +1,122 @@
+import { mergeNeeds } from "../../shared/codec/realm.js";
+import { pack } from "../../shared/codec/table.js";
+import { FanfoldError } from "../../shared/errors.js";
+import { type Partitioning, resultTooLarge, type Sink, type StageProgram } from "../../shared/protocol/plan.js";
+import type { Failure } from "../../shared/protocol/task.js";
+import { putBlob, type StoredBlob } from "../../shared/storage/blobs.js";
+import type { Run } from "../run/run.js";
+import type { Accepted, Launch } from "../scheduler/scheduling.js";
+import type { Stage, StageWork } from "../scheduler/stage.js";
+import { DriverBroadcast } from "../variables/broadcast.js";
+import { type CallSite, describeSite } from "./node.js";
+import type { Snapshot } from "./snapshot.js";
+import type { StageGraph } from "./stage-graph.js";
+import { taskError } from "./task-error.js";
+
+/** A larger program is stored once for its stage. A smaller one rides in each request. */
+const MOST_INLINE_PROGRAM = 64 * 1024;
+
+export interface StageDefinition {
+  id: number;
+  /** The method that ends the stage. */
+  site: CallSite;
+  graph: StageGraph;
+  sink: Sink;
+  partitioning?: Partitioning | undefined;
+  snapshot: Snapshot;
+  /** False for a pass of Fanfold's own, whose deltas are dropped. */
+  counted: boolean;
+}
+
+export const argumentOf = (site: CallSite): string => `An argument of ${site.method}`;
+
+/** Turns a stage's graph and closures into requests for a backend. */
+export class StagePlan implements StageWork {
+  readonly #run: Run;
+  #weight = 0;
+
+  constructor(
+    readonly definition: StageDefinition,
+    run: Run,
+  ) {
+    this.#run = run;
+  }
+
+  get partitions(): number {
+    return this.definition.graph.partitions;
+  }
+
+  upstream(partitions: number[]): Map<Stage, Iterable<number>> {
+    return this.definition.graph.upstream(partitions);
+  }
+
+  async prepare(): Promise<Launch> {
+    const run = this.#run;
+    const bytes = pack(await this.#program());
+    const program =
+      bytes.length > MOST_INLINE_PROGRAM ? await putBlob(run.storage, `${run.scratch}/programs`, bytes) : bytes;
+    const { graph } = this.definition;
+    return (attempt, signal) => run.launch({ attempt, program, splits: graph.splits(attempt.partition) }, signal);
+  }
+
+  async #program(): Promise<StageProgram> {
+    const { graph, sink, partitioning = null, snapshot, site } = this.definition;
+    const { realm, accumulators } = this.#run;
+    const ofRows = mergeNeeds([
+      ...graph.nodes.flatMap(({ node, source }) => (source ? [] : (node.encodeRows?.() ?? []))),
+      ...graph.sources.flatMap((stage) => Array.from(stage.allAccepted(), ({ needs }) => needs)),
+    ]);
+    const closures = snapshot.extract([
+      snapshot.codecs,
+      snapshot.add(partitioning, argumentOf(site)),
+      ...graph.nodes.map(({ node, source }) => (source ? null : snapshot.add(node.args, argumentOf(node.site)))),
+      ...ofRows.handles.map((handle) => snapshot.add(realm.lookUp(handle), "A row")),
+    ]);
+
+    const handles = new Set(closures.needs.handles);
+    const broadcasts: DriverBroadcast<unknown>[] = [];
+    for (const handle of handles) {
+      const shared = realm.lookUp(handle);
+      if (!(shared instanceof DriverBroadcast)) continue;
+      broadcasts.push(shared);
+      for (const inner of shared.needs.handles) handles.add(inner);
+    }
+    broadcasts.sort((a, b) => a.handle - b.handle);
+    return {
+      nodes: graph.plan(),
+      sink,
+      closures: closures.bytes,
+      modules: mergeNeeds([ofRows, closures.needs, ...broadcasts.map(({ needs }) => needs)]).modules,
+      broadcasts: await Promise.all(
+        broadcasts.map(
+          async (broadcast): Promise<[number, StoredBlob]> => [broadcast.handle, await broadcast.stored()],
+        ),
+      ),
+      files: await this.#run.addedFiles.stored(this.#run.storage, this.#run.scratch),
+      scoped: [...handles].some((handle) => accumulators.get(handle)?.once),
+    };
+  }
+
+  onAccepted({ output }: Accepted): void {
+    const { mostBytes } = this.definition.sink;
+    this.#weight += output.weight;
+    if (mostBytes !== undefined && this.#weight > mostBytes) throw resultTooLarge(mostBytes);
+  }
+
+  async count(accepted: Accepted[]): Promise<void> {
+    if (this.definition.counted) await this.#run.accumulators.count(accepted);
+  }
+
+  explain(partition: number, failures: Failure[]): Error {
+    return taskError(this.definition, partition, failures, this.#run.lines);
+  }
+
+  notRepeatable(partition: number): Error {
+    const { id, site } = this.definition;
+    return new FanfoldError(
+      `The output of stage ${id} (${describeSite(site)}), partition ${partition}, was lost, and computing it again gave ` +
+        "other rows. Using them could lose or double some, so the action stops. Run the job again; to survive such a " +
+        "loss, make the callbacks give the same rows each time (no clock, no unseeded random numbers).",
+    );
+  }
+}

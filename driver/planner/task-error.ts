@@ -1,0 +1,58 @@
+import { FanfoldError } from "../../shared/errors.js";
+import type { Failure, FailureKind } from "../../shared/protocol/task.js";
+import type { SourceLines } from "../bundler/source-lines.js";
+import { type CallSite, describeSite } from "./node.js";
+import type { StageGraph } from "./stage-graph.js";
+
+/** An action rejects with this when one of its tasks has failed for good. */
+export class TaskError extends FanfoldError {
+  override name = "TaskError";
+
+  /** `cause` is the job's own error, where there was one, with a stack that points into the job's files. */
+  constructor(
+    message: string,
+    readonly stage: number,
+    readonly partition: number,
+    /** How each attempt failed. */
+    readonly failures: FailureKind[],
+    cause: Error | undefined,
+  ) {
+    super(message, cause && { cause });
+  }
+}
+
+const REMEDIES: Record<FailureKind, string> = {
+  error: "Mend the callback, or catch the error in it. If the error comes and goes, raise --max-attempts.",
+  fatal: "",
+  storage: "S3 kept failing. Run the job again, with a lower --concurrency if S3 asked to slow down.",
+  "lost-block": "Something deletes or changes this run's scratch data. Stop that, and run the job again.",
+  timeout: "Use more partitions so that each task does less, or raise the time-out.",
+  memory:
+    "Use more partitions, hold less in the callback, or give containers more memory (--memory, or the executor's).",
+  crash: "Look for a call of process.exit, or a native module that crashes.",
+  "lost-response": "Check the network between the driver and Lambda, and run the job again.",
+  throttle:
+    "Lambda has started no task for minutes. Check the function's reserved concurrency and the account's quota.",
+};
+
+export function taskError(
+  { id, site, graph }: { id: number; site: CallSite; graph: StageGraph },
+  partition: number,
+  failures: Failure[],
+  lines: SourceLines,
+): TaskError {
+  const { kind, name, message, stack, rdd } = failures.at(-1) as Failure;
+  const blamed = graph.nodes.find(({ node }) => node.id === rdd)?.node.site ?? (rdd === undefined ? undefined : site);
+  const where = lines.where(stack) ?? (blamed && describeSite(blamed));
+  const attempts = kind === "throttle" ? "" : ` after ${failures.length} attempt${failures.length === 1 ? "" : "s"}`;
+  const text = [
+    `Stage ${id} (${describeSite(site)}) failed in partition ${partition}${attempts}.`,
+    `${kind === "error" && name ? `${name}: ` : ""}${message}`,
+    where && `  in ${where}`,
+    REMEDIES[kind],
+  ];
+  const cause =
+    kind === "error" && stack ? Object.assign(new Error(message), { name, stack: lines.clean(stack) }) : undefined;
+  const kinds = failures.map((failure) => failure.kind);
+  return new TaskError(text.filter(Boolean).join("\n"), id, partition, kinds, cause);
+}

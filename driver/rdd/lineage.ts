@@ -1,0 +1,74 @@
+import { Refusal } from "../../shared/codec/refusal.js";
+import { messageOf } from "../../shared/errors.js";
+import { Action } from "../planner/action.js";
+import type { RddNode } from "../planner/node.js";
+import { locate } from "../run/job-errors.js";
+import type { Run } from "../run/run.js";
+import { DRIVER_ONLY } from "../variables/realm.js";
+import { GraphBuilder } from "./graph.js";
+import type { RDD } from "./rdd.js";
+
+/**
+ * What every RDD method stands on. The methods are in classes that extend one another, one for each topic, and `RDD`
+ * is the last of them.
+ */
+export abstract class Lineage<T> {
+  /** Only for the type checker. */
+  declare protected readonly row?: T;
+
+  /** @internal */
+  constructor(
+    /** @internal */
+    readonly run: Run,
+    /** @internal */
+    readonly node: RddNode,
+  ) {}
+
+  /** @internal The body of a transformation. */
+  protected transform<U>(method: string, build: (graph: GraphBuilder) => RddNode): RDD<U> {
+    const Concrete = this.constructor as new (run: Run, node: RddNode) => RDD<U>;
+    return new Concrete(this.run, build(new GraphBuilder(this.run, method)));
+  }
+
+  /** @internal The body of an action. This RDD's closures are taken before it returns, and it rejects, never throws. */
+  protected act<R>(method: string, body: (action: Action, graph: GraphBuilder) => Promise<R>): Promise<R> {
+    const { run, node } = this;
+    const graph = new GraphBuilder(run, method);
+    const { site } = graph;
+    const id = run.nextId("action");
+    const running = (async () => {
+      run.signal.throwIfAborted();
+      run.emit({ type: "action-started", action: id, method, where: site.where() });
+      try {
+        const action = new Action(id, site, run);
+        action.capture(node);
+        const result = await body(action, graph);
+        run.emit({ type: "action-ended", action: id });
+        return result;
+      } catch (error) {
+        run.emit({ type: "action-ended", action: id, error: messageOf(error) });
+        throw locate(error, site);
+      }
+    })();
+    run.track(running, site);
+    // A promise of the job's own, so that a failure it never looks at is still an unhandled rejection.
+    const result: Promise<R> = running.catch((error) => {
+      if (run.signal.aborted) result.catch(() => {});
+      throw error;
+    });
+    return result;
+  }
+
+  /** How many partitions it has. Async, because those of a file source are known only once it is listed. */
+  getNumPartitions(): Promise<number> {
+    return this.act("getNumPartitions", async (action) => (await action.layoutOf(this.node)).count);
+  }
+
+  /** @internal */
+  [DRIVER_ONLY](): Refusal {
+    return new Refusal(
+      "an RDD",
+      "A task cannot run RDD methods. Join the two RDDs, or collect this one and broadcast it.",
+    );
+  }
+}

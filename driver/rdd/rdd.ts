@@ -1,0 +1,7 @@
+import { Saves } from "./saves.js";
+
+/** A collection of rows, cut into partitions. Transformations describe a new one, and only actions compute. */
+export class RDD<T> extends Saves<T> {}
+
+/** An RDD of `[key, value]` rows. */
+export type Pairs<K, V> = RDD<readonly [K, V]>;

@@ -1,0 +1,150 @@
+import { mkdir, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { Accumulator } from "../../shared/accumulators/accumulator.js";
+import { JobCode } from "../../shared/closures/job-code.js";
+import { JOB_FILE } from "../../shared/closures/sites.js";
+import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
+import { createJobApi } from "../../shared/job-api.js";
+import { Storage } from "../../shared/storage/storage.js";
+import type { Backend } from "../backends/backend.js";
+import { openBackend } from "../backends/open-backend.js";
+import type { BundleFiles } from "../bundler/bundle.js";
+import { MAP_FILE, SourceLines } from "../bundler/source-lines.js";
+import { describeSite } from "../planner/node.js";
+import { Context, type Job } from "../rdd/context.js";
+import { type Listener, LOG_FORMAT, type RunEvent } from "./events.js";
+import { createRunFolder } from "./home.js";
+import { withJobLines } from "./job-errors.js";
+import { Run } from "./run.js";
+import { describeMaster, type Settings } from "./settings.js";
+
+/** What a run that succeeded gives. */
+export interface SubmitResult {
+  runId: string;
+  /** What the job returned. */
+  result: unknown;
+  /** The values of the named accumulators. */
+  accumulators: Record<string, unknown>;
+}
+
+export interface Submission {
+  runId: string;
+  settings: Settings;
+  /** Called while the containers start. */
+  bundle(): Promise<BundleFiles>;
+  listeners: Listener[];
+  /** Its reason is what the run rejects with. */
+  signal: AbortSignal;
+  scheduledTime?: Date | undefined;
+}
+
+/** Takes a run from its bundle to its result, and leaves nothing behind, however it ends. */
+export async function drive(submission: Submission): Promise<SubmitResult> {
+  const { runId, settings, listeners, signal } = submission;
+  let isOver = false;
+  const emit = (event: RunEvent): void => {
+    if (isOver) return;
+    isOver = event.type === "run-ended";
+    const timed = { ...event, time: Date.now() };
+    for (const listener of listeners) listener(timed);
+  };
+  signal.throwIfAborted();
+  const folder = await createRunFolder(runId);
+  emit({
+    type: "run-started",
+    format: LOG_FORMAT,
+    runId,
+    name: settings.name,
+    master: describeMaster(settings.master),
+  });
+
+  const storage = new Storage(settings.aws);
+  const opening = openBackend(settings, runId, folder, storage);
+  opening.catch(() => {});
+  let run: Run | undefined;
+  let outcome: { value: SubmitResult } | { error: unknown };
+  try {
+    const files = await submission.bundle();
+    const backend = await unlessAborted(opening, signal);
+    const code = await link(files, join(folder, "job"), backend, () => run);
+    run = new Run({
+      id: runId,
+      settings,
+      folder,
+      storage,
+      backend,
+      code,
+      lines: new SourceLines(files[MAP_FILE] as string),
+      emit,
+    });
+    const result = await unlessAborted(runJob(run, submission), signal);
+    outcome = { value: { runId, result, accumulators: run.accumulators.values() } };
+  } catch (error) {
+    outcome = { error: run ? withJobLines(error, run.lines) : error };
+  }
+
+  if (run) await run.stop(signal.aborted ? new StoppedError("The run was stopped.") : undefined);
+  else
+    await unlessAborted(opening, settings.master.kind === "local" ? undefined : signal)
+      .then((backend) => backend.close())
+      .catch(() => {});
+  await storage.close();
+  await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  if ("value" in outcome) {
+    emit({ type: "run-ended", status: "succeeded" });
+    return outcome.value;
+  }
+  emit({
+    type: "run-ended",
+    status: outcome.error instanceof StoppedError ? "stopped" : "failed",
+    error: messageOf(outcome.error),
+  });
+  throw outcome.error;
+}
+
+/** Writes the bundle out, hands it to the backend, and links it into this process. */
+async function link(
+  files: BundleFiles,
+  folder: string,
+  backend: Backend,
+  run: () => Run | undefined,
+): Promise<JobCode> {
+  await mkdir(folder);
+  await writeFile(join(folder, JOB_FILE), files[JOB_FILE] as string);
+  await backend.deploy(files, folder);
+  const api = createJobApi(() => ({ pathOfAddedFile: (name) => run()?.addedFiles.pathOf(name) }));
+  return new JobCode(await import(pathToFileURL(join(folder, JOB_FILE)).href), { Accumulator, ...api });
+}
+
+async function runJob(run: Run, { settings, scheduledTime, signal }: Submission): Promise<unknown> {
+  signal.throwIfAborted();
+  const { default: job } = await run.realm.code.evaluateJob();
+  if (typeof job !== "function") {
+    throw new FanfoldError(
+      "The job file has no default export that is a function. Add one:\n  export default async function (sc: Context, args: string[]) { ... }",
+    );
+  }
+  const result = await (job as Job)(new Context(run, scheduledTime), [...settings.args]);
+  for (const site of run.signal.aborted ? [] : run.actions) {
+    run.warn(
+      `unawaited ${describeSite(site)}`,
+      `The job returned while ${describeSite(site)} was running, so that was stopped. Await it.`,
+    );
+  }
+  return result;
+}
+
+async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  let onAbort = (): void => {};
+  const aborted = new Promise<never>((_, reject) => {
+    onAbort = () => reject(signal?.reason);
+    if (signal?.aborted) onAbort();
+    signal?.addEventListener("abort", onAbort);
+  });
+  try {
+    return await Promise.race([work, aborted]);
+  } finally {
+    signal?.removeEventListener("abort", onAbort);
+  }
+}

@@ -1,0 +1,140 @@
+import { setMaxListeners } from "node:events";
+import type { JobCode } from "../../shared/closures/job-code.js";
+import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
+import { seal, unseal } from "../../shared/protocol/envelope.js";
+import type { TaskRequest, TaskResponse } from "../../shared/protocol/task.js";
+import type { Storage } from "../../shared/storage/storage.js";
+import type { Backend } from "../backends/backend.js";
+import type { SourceLines } from "../bundler/source-lines.js";
+import { AddedFiles } from "../files/added-files.js";
+import type { CallSite } from "../planner/node.js";
+import { realClock } from "../scheduler/clock.js";
+import type { Reply, Scheduling } from "../scheduler/scheduling.js";
+import { Slots } from "../scheduler/slots.js";
+import { Accumulators } from "../variables/accumulators.js";
+import { DriverRealm } from "../variables/realm.js";
+import type { RunEvent } from "./events.js";
+import type { Settings } from "./settings.js";
+import { taskEvents } from "./task-events.js";
+
+export interface RunParts {
+  id: string;
+  settings: Settings;
+  /** The run's own folder on this machine. */
+  folder: string;
+  storage: Storage;
+  backend: Backend;
+  code: JobCode;
+  lines: SourceLines;
+  emit(event: RunEvent): void;
+}
+
+/** One submission of a job, while it runs: what its actions share. */
+export class Run {
+  readonly id: string;
+  readonly settings: Settings;
+  readonly folder: string;
+  readonly storage: Storage;
+  readonly backend: Backend;
+  readonly lines: SourceLines;
+  readonly emit: (event: RunEvent) => void;
+  readonly realm: DriverRealm;
+  readonly accumulators: Accumulators;
+  readonly addedFiles: AddedFiles;
+  readonly scheduling: Scheduling;
+  /** The locations of all files that the run has listed as input. */
+  readonly inputs = new Set<string>();
+  readonly #stopping = new AbortController();
+  readonly #actions = new Map<Promise<unknown>, CallSite>();
+  readonly #ids = { rdd: 0, action: 0, stage: 0 };
+  readonly #warned = new Set<string>();
+  #stopped: Promise<void> | undefined;
+
+  constructor({ id, settings, folder, storage, backend, code, lines, emit }: RunParts, clock = realClock) {
+    this.id = id;
+    this.settings = settings;
+    this.folder = folder;
+    this.storage = storage;
+    this.backend = backend;
+    this.lines = lines;
+    this.emit = emit;
+    this.realm = new DriverRealm(code);
+    this.accumulators = new Accumulators(this.realm);
+    this.addedFiles = new AddedFiles(folder);
+    const slots = new Slots(settings.concurrency ?? backend.concurrency, clock);
+    const observer = taskEvents(emit, (key, message) => this.warn(key, message), lines);
+    this.scheduling = { clock, slots, policy: settings.policy, observer };
+    setMaxListeners(0, this.signal);
+  }
+
+  get scratch(): string {
+    return this.backend.scratch;
+  }
+
+  /** Aborted when the run stops. */
+  get signal(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
+  get isBusy(): boolean {
+    return this.#actions.size > 0;
+  }
+
+  /** The actions that are running. */
+  get actions(): CallSite[] {
+    return [...this.#actions.values()];
+  }
+
+  nextId(kind: "rdd" | "action" | "stage"): number {
+    return this.#ids[kind]++;
+  }
+
+  /** Of all warnings with one key, gives the first. */
+  warn(key: string, message: string): void {
+    if (this.#warned.has(key)) return;
+    this.#warned.add(key);
+    this.emit({ type: "warning", message });
+  }
+
+  /** Notes where the job has just called one of our methods. */
+  callSite(method: string): CallSite {
+    const trace = new Error();
+    let where: string | undefined;
+    return { method, where: () => (where ??= this.lines.where(trace.stack) ?? "an unknown line") };
+  }
+
+  /** Keeps the run from cleaning up before this action has ended. */
+  track(action: Promise<unknown>, site: CallSite): void {
+    const forget = (): boolean => this.#actions.delete(action);
+    this.#actions.set(action, site);
+    action.then(forget, forget);
+  }
+
+  async launch(task: Pick<TaskRequest, "attempt" | "program" | "splits">, signal: AbortSignal): Promise<Reply> {
+    const { storage, scratch } = this;
+    const request: TaskRequest = { ...task, runId: this.id, scratch, timeoutMs: this.settings.policy.timeoutMs };
+    const unavailable = (error: unknown): Reply => ({ failure: { kind: "storage", message: messageOf(error) } });
+    let payload: Uint8Array;
+    try {
+      payload = await seal(request, storage, scratch);
+    } catch (error) {
+      if (error instanceof FanfoldError) throw error;
+      return unavailable(error);
+    }
+    const delivery = await this.backend.invoke(payload, signal);
+    return "failure" in delivery ? delivery : unseal<TaskResponse>(delivery.payload, storage).catch(unavailable);
+  }
+
+  /** Ends the actions and the containers, and deletes the run's data from the store. */
+  stop(reason: unknown = new StoppedError("The run has ended, so it can run no action.")): Promise<void> {
+    this.#stopped ??= (async () => {
+      this.#stopping.abort(reason);
+      this.scheduling.slots.close();
+      await Promise.allSettled(this.#actions.keys());
+      await this.backend.close().catch((error) => {
+        this.warn("clean-up", `The run's scratch data could not all be deleted: ${messageOf(error)}`);
+      });
+    })();
+    return this.#stopped;
+  }
+}

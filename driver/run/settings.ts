@@ -1,0 +1,97 @@
+import { availableParallelism } from "node:os";
+import { basename, extname } from "node:path";
+import type { AwsSettings } from "../../shared/aws/client-config.js";
+import { UsageError } from "../../shared/errors.js";
+import { preview } from "../../shared/preview.js";
+import { DEFAULT_FUNCTION } from "../../shared/protocol/loader.js";
+import type { Policy } from "../scheduler/scheduling.js";
+
+/** What `submit()` takes: the options of `fanfold submit`. */
+export interface SubmitOptions {
+  /** The path of the job file. */
+  job: string;
+  /** The job's second argument. */
+  args?: string[];
+  /** `local`, `local[N]`, `lambda` or `lambda://FUNCTION`. @default "local", with a container for each core */
+  master?: string;
+  /** The run's name. @default the job file's base name */
+  name?: string;
+  /** The most attempts in flight. @default the number of local containers, or 1,000 on Lambda */
+  concurrency?: number;
+  /** For each task. A throttle is no attempt. @default 4 */
+  maxAttempts?: number;
+  /** In seconds. An attempt that takes longer is ended, and counts as failed. */
+  taskTimeout?: number;
+  /** Gives slow attempts a twin near the end of their stage. */
+  speculate?: boolean;
+  /** A local container's memory, in MB. @default 1769 */
+  memory?: number;
+  /** The most that one action may bring to the driver, in MB of memory. @default 1024 */
+  maxResultSize?: number;
+  /** The AWS profile. @default the SDK's */
+  profile?: string;
+  /** The AWS region. @default the SDK's */
+  region?: string;
+  /** Stops the run, which then cleans up and rejects. */
+  signal?: AbortSignal;
+}
+
+export type Master = { kind: "local"; containers: number } | { kind: "lambda"; functionName: string };
+
+/** A run's options, checked, with their defaults filled in. */
+export interface Settings {
+  name: string;
+  args: string[];
+  master: Master;
+  concurrency: number | undefined;
+  policy: Policy;
+  memoryMb: number;
+  maxResultBytes: number;
+  aws: AwsSettings;
+}
+
+export function parseMaster(text = "local"): Master {
+  const [isLocal, count = "*"] = /^local(?:\[([1-9]\d*|\*)\])?$/.exec(text) ?? [];
+  if (isLocal) return { kind: "local", containers: count === "*" ? availableParallelism() : Number(count) };
+  const [isLambda, functionName = DEFAULT_FUNCTION] = /^lambda(?::\/\/(.+))?$/.exec(text) ?? [];
+  if (isLambda) return { kind: "lambda", functionName };
+  throw new UsageError(`--master must be local, local[N], lambda or lambda://FUNCTION, not ${preview(text)}.`);
+}
+
+export const describeMaster = (master: Master): string =>
+  master.kind === "local" ? `local[${master.containers}]` : `lambda://${master.functionName}`;
+
+function integer(flag: string, value: number | undefined, least = 1): number | undefined {
+  if (value === undefined || (Number.isSafeInteger(value) && value >= least)) return value;
+  throw new UsageError(`${flag} must be a whole number from ${least} up, not ${preview(value)}.`);
+}
+
+function positive(flag: string, value: number | undefined): number | undefined {
+  if (value === undefined || (Number.isFinite(value) && value > 0)) return value;
+  throw new UsageError(`${flag} must be a number above 0, not ${preview(value)}.`);
+}
+
+export function settingsOf(options: SubmitOptions): Settings {
+  const { job, args = [], profile, region } = options ?? {};
+  if (typeof job !== "string") throw new UsageError("submit() needs the path of a job file, as `job`.");
+  if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
+    throw new UsageError(`The job's args must be an array of strings, not ${preview(args)}.`);
+  }
+  const master = parseMaster(options.master);
+  const concurrency = integer("--concurrency", options.concurrency);
+  const timeout = positive("--task-timeout", options.taskTimeout);
+  return {
+    name: options.name ?? basename(job, extname(job)),
+    args,
+    master,
+    concurrency: master.kind === "local" ? Math.min(master.containers, concurrency ?? master.containers) : concurrency,
+    policy: {
+      maxAttempts: integer("--max-attempts", options.maxAttempts) ?? 4,
+      timeoutMs: timeout && timeout * 1000,
+      speculate: options.speculate === true,
+    },
+    memoryMb: integer("--memory", options.memory, 128) ?? 1769,
+    maxResultBytes: (positive("--max-result-size", options.maxResultSize) ?? 1024) * 2 ** 20,
+    aws: { profile, region },
+  };
+}

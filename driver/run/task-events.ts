@@ -1,0 +1,36 @@
+import type { SourceLines } from "../bundler/source-lines.js";
+import type { Observer } from "../scheduler/scheduling.js";
+import type { RunEvent } from "./events.js";
+
+/** Turns what the scheduler does into the run's events. */
+export function taskEvents(
+  emit: (event: RunEvent) => void,
+  warn: (key: string, message: string) => void,
+  lines: SourceLines,
+): Observer {
+  return {
+    stageStarted: (stage, tasks, recovering) => emit({ type: "stage-started", stage, tasks, recovering }),
+    stageEnded: (stage, succeeded) => emit({ type: "stage-ended", stage, succeeded }),
+    attemptStarted: (attempt, speculative) => emit({ type: "attempt-started", attempt, speculative }),
+    attemptEnded(attempt, verdict, reply) {
+      const { metrics, printed } = reply;
+      const common = {
+        type: "attempt-ended",
+        attempt,
+        verdict,
+        metrics,
+        printed: printed?.length ? printed : undefined,
+      } as const;
+      if ("failure" in reply) {
+        const { failure } = reply;
+        return emit({ ...common, failure: { ...failure, stack: failure.stack && lines.clean(failure.stack) } });
+      }
+      const { content, ends, rows } = reply.output;
+      emit({
+        ...common,
+        output: { rows, bytes: ends.at(-1) ?? 0, location: typeof content === "string" ? content : undefined },
+      });
+      if (verdict === "accepted") for (const { key, message } of reply.warnings) warn(key, message);
+    },
+  };
+}

@@ -1,0 +1,40 @@
+import type { Attempt, Failure, TaskReport, TaskSuccess } from "../../shared/protocol/task.js";
+import type { Clock } from "./clock.js";
+import type { Slots } from "./slots.js";
+
+/** How an attempt ended. A container that died made no report. */
+export type Reply = TaskSuccess | ({ failure: Failure } & Partial<TaskReport>);
+
+/** Runs one attempt. `signal` says that it is no longer wanted. It rejects only for what no retry can mend. */
+export type Launch = (attempt: Attempt, signal: AbortSignal) => Promise<Reply>;
+
+/** `discarded` succeeded too late, and `abandoned` failed after it was given up. */
+export type Verdict = "accepted" | "discarded" | "failed" | "throttled" | "abandoned";
+
+export interface Policy {
+  maxAttempts: number;
+  timeoutMs: number | undefined;
+  speculate: boolean;
+}
+
+/** Told of everything that the scheduler does. */
+export interface Observer {
+  /** With `recovering`, these partitions were computed before, and their output was lost. */
+  stageStarted(stage: number, tasks: number, recovering: boolean): void;
+  stageEnded(stage: number, succeeded: boolean): void;
+  attemptStarted(attempt: Attempt, speculative: boolean): void;
+  /** Called once for each started attempt, which may be after its stage has ended. */
+  attemptEnded(attempt: Attempt, verdict: Verdict, reply: Reply): void;
+}
+
+/** What all stages of a run share. Nothing here does I/O. */
+export interface Scheduling {
+  clock: Clock;
+  slots: Slots;
+  policy: Policy;
+  observer: Observer;
+}
+
+export interface Accepted extends TaskSuccess {
+  attempt: Attempt;
+}

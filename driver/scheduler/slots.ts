@@ -1,0 +1,78 @@
+import { backoff } from "../../shared/backoff.js";
+import type { Clock } from "./clock.js";
+
+/**
+ * Bounds the attempts in flight, over all stages of a run, and finds the bound that the account allows: a throttle
+ * lowers it to what is running, and quiet intervals raise it again by doubling steps.
+ */
+export class Slots {
+  readonly #most: number;
+  readonly #clock: Clock;
+  readonly #waiting = new Set<() => void>();
+  #limit: number;
+  #inFlight = 0;
+  #step = 1;
+  /** Raises of the limit that ended in a throttle, since an attempt last ran. */
+  #refusedRaises = 0;
+  #throttled = false;
+  #starvedSince: number | undefined;
+  #cancelRaise: (() => void) | undefined;
+
+  constructor(most: number, clock: Clock) {
+    this.#most = most;
+    this.#limit = most;
+    this.#clock = clock;
+  }
+
+  /** Calls `take` once a slot is its own. Returns a function that withdraws the request. */
+  request(take: () => void): () => void {
+    this.#waiting.add(take);
+    queueMicrotask(() => this.#grant());
+    return () => this.#waiting.delete(take);
+  }
+
+  release(outcome: "ran" | "throttled" | "unused"): void {
+    this.#inFlight--;
+    if (outcome === "ran") {
+      this.#refusedRaises = 0;
+      this.#starvedSince = undefined;
+    } else if (outcome === "throttled") {
+      this.#limit = Math.min(this.#limit, this.#inFlight);
+      this.#throttled = true;
+      if (this.#inFlight === 0) this.#starvedSince ??= this.#clock.now();
+    }
+    this.#grant();
+  }
+
+  /** For how long every attempt has been throttled, with none running. */
+  get starvedMs(): number {
+    return this.#starvedSince === undefined ? 0 : this.#clock.now() - this.#starvedSince;
+  }
+
+  close(): void {
+    this.#cancelRaise?.();
+    this.#waiting.clear();
+  }
+
+  #grant(): void {
+    for (const take of this.#waiting) {
+      if (this.#inFlight >= this.#limit) break;
+      this.#waiting.delete(take);
+      this.#inFlight++;
+      take();
+    }
+    if (this.#waiting.size > 0 && this.#limit < this.#most && !this.#cancelRaise) {
+      const delay = backoff(this.#refusedRaises, 100, 10_000, this.#clock.random);
+      this.#cancelRaise = this.#clock.after(delay, () => this.#raise());
+    }
+  }
+
+  #raise(): void {
+    this.#cancelRaise = undefined;
+    this.#step = this.#throttled ? 1 : this.#step * 2;
+    this.#refusedRaises = this.#throttled ? this.#refusedRaises + 1 : 0;
+    this.#throttled = false;
+    this.#limit = Math.min(this.#most, this.#limit + this.#step);
+    this.#grant();
+  }
+}

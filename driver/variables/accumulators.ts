@@ -1,0 +1,127 @@
+import { Accumulator, type AccumulatorOptions, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
+import { DoubleAccumulator, LongAccumulator } from "../../shared/accumulators/numbers.js";
+import {
+  type AccumulatorDefinition,
+  type Delta,
+  describeAccumulator,
+  mergeState,
+  zeroOf,
+} from "../../shared/accumulators/transport.js";
+import { CollectionAccumulator } from "../../shared/accumulators/values.js";
+import { decode } from "../../shared/codec/encoded.js";
+import { mergeNeeds } from "../../shared/codec/realm.js";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
+import { preview } from "../../shared/preview.js";
+import type { Accepted } from "../scheduler/scheduling.js";
+import type { DriverRealm } from "./realm.js";
+
+export interface Registered {
+  handle: number;
+  accumulator: AnyAccumulator;
+  name: string | undefined;
+  once: boolean;
+}
+
+/** A run's accumulators, and the one place where deltas reach them. */
+export class Accumulators {
+  readonly #realm: DriverRealm;
+  readonly #registered = new Map<number, Registered>();
+  /** For accumulators with `once`: the scopes that have been counted, as `handle/rdd:partition`. */
+  readonly #countedScopes = new Set<string>();
+
+  constructor(realm: DriverRealm) {
+    this.#realm = realm;
+  }
+
+  register<A extends AnyAccumulator>(accumulator: A, name?: string, { once = false }: AccumulatorOptions = {}): A {
+    if (!(accumulator instanceof Accumulator)) {
+      throw new FanfoldError(
+        `sc.register takes an instance of a subclass of Accumulator, not ${preview(accumulator)}.`,
+      );
+    }
+    if (name !== undefined && typeof name !== "string") {
+      throw new FanfoldError(`An accumulator's name must be a string or undefined, not ${preview(name)}.`);
+    }
+    if (this.#realm.isShared(accumulator)) throw new FanfoldError("This accumulator is already registered.");
+    const handle = this.#realm.share(accumulator, { definition: () => this.#define(registered) });
+    const registered: Registered = { handle, accumulator, name, once };
+    this.#registered.set(handle, registered);
+    return accumulator;
+  }
+
+  #define({ accumulator, name, once }: Registered): AccumulatorDefinition {
+    const zero = zeroOf(accumulator);
+    if (zero.kind === "custom") {
+      if (!zero.zero.isZero()) {
+        throw new FanfoldError(
+          `After copy() and reset(), isZero() is false for ${describeAccumulator(name)}. Mend its class.`,
+        );
+      }
+      this.#realm.zeros.add(zero.zero);
+    }
+    return { type: "accumulator", name, once, zero };
+  }
+
+  get(handle: number): Registered | undefined {
+    return this.#registered.get(handle);
+  }
+
+  /** Adds the deltas of these attempts, in their order. If any merge throws, no accumulator changes. */
+  async count(accepted: Accepted[]): Promise<void> {
+    const encoded = accepted.flatMap(({ deltas }) => deltas ?? []);
+    await this.#realm.code.load(mergeNeeds(encoded.map(({ needs }) => needs)).modules);
+    const decodeAll = (): Delta[] => encoded.flatMap(({ bytes }) => decode(bytes, this.#realm) as Delta[]);
+
+    const deltas = decodeAll();
+    const scopes = new Set<string>();
+    const counts = deltas.map(({ handle, scope }) => {
+      const key = `${handle}/${scope}`;
+      return scope === undefined || (!this.#countedScopes.has(key) && !scopes.has(key) && Boolean(scopes.add(key)));
+    });
+    // The job's own merges are tried on copies first, with deltas of their own, since a merge may change either.
+    if (deltas.some(({ handle }) => this.#mayThrow(handle))) {
+      const trials = new Map<number, AnyAccumulator>();
+      for (const [i, { handle, state }] of decodeAll().entries()) {
+        if (!counts[i] || !this.#mayThrow(handle)) continue;
+        this.#merge(
+          handle,
+          state,
+          (real) => trials.get(handle) ?? (trials.set(handle, real.copy()).get(handle) as AnyAccumulator),
+        );
+      }
+    }
+    for (const [i, { handle, state }] of deltas.entries()) if (counts[i]) this.#merge(handle, state, (real) => real);
+    for (const key of scopes) this.#countedScopes.add(key);
+  }
+
+  #mayThrow(handle: number): boolean {
+    const { accumulator } = this.get(handle) as Registered;
+    return ![LongAccumulator, DoubleAccumulator, CollectionAccumulator].some((type) => accumulator instanceof type);
+  }
+
+  #merge(handle: number, state: unknown, target: (real: AnyAccumulator) => AnyAccumulator): void {
+    const { accumulator, name } = this.get(handle) as Registered;
+    try {
+      mergeState(target(accumulator), state);
+    } catch (cause) {
+      throw new FanfoldError(`Merging into ${describeAccumulator(name)} threw: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  /** The values of the named accumulators. A name that is used again gets a number: "rows (2)". */
+  values(): Record<string, unknown> {
+    const values = new Map<string, unknown>();
+    for (const { accumulator, name } of this.#registered.values()) {
+      if (name === undefined) continue;
+      let key = name;
+      for (let n = 2; values.has(key); n++) key = `${name} (${n})`;
+      values.set(key, totalOf(accumulator));
+    }
+    return Object.fromEntries(values);
+  }
+}
+
+function totalOf(accumulator: AnyAccumulator): unknown {
+  const isLarge = accumulator instanceof LongAccumulator && !Number.isSafeInteger(Number(accumulator.bigValue));
+  return isLarge ? accumulator.bigValue : accumulator.value;
+}

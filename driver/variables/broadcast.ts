@@ -1,0 +1,103 @@
+import { decode, type Encoded, encode } from "../../shared/codec/encoded.js";
+import { makeReadOnly } from "../../shared/codec/read-only.js";
+import type { Needs } from "../../shared/codec/realm.js";
+import { FanfoldError } from "../../shared/errors.js";
+import type { BroadcastDefinition } from "../../shared/protocol/broadcast.js";
+import { putBlob, type StoredBlob } from "../../shared/storage/blobs.js";
+import type { Storage } from "../../shared/storage/storage.js";
+import type { CallSite } from "../planner/node.js";
+import type { RunEvent } from "../run/events.js";
+import type { DriverRealm } from "./realm.js";
+
+/** A read-only value that is stored once, and that each container fetches and decodes once. */
+export interface Broadcast<T> {
+  /** The value as it was when it was broadcast. Read it without awaiting, on the driver and in tasks. */
+  readonly value: T;
+  /** Deletes the stored copy. The next action that uses the value stores it again. */
+  unpersist(): Promise<void>;
+  /** Deletes the stored copy and the driver's. Any later use is an error. */
+  destroy(): Promise<void>;
+}
+
+/** What a broadcast needs of its run. */
+export interface BroadcastHome {
+  realm: DriverRealm;
+  storage: Storage;
+  scratch: string;
+  /** Whether any action is running, and so may be reading a stored copy. */
+  readonly isBusy: boolean;
+  emit(event: RunEvent): void;
+  callSite(method: string): CallSite;
+}
+
+export class DriverBroadcast<T> implements Broadcast<T> {
+  readonly handle: number;
+  readonly needs: Needs;
+  readonly #home: BroadcastHome;
+  #encoded: Encoded | undefined;
+  #decoded: [T] | undefined;
+  #stored: Promise<StoredBlob> | undefined;
+  #uploads = 0;
+
+  constructor(value: T, home: BroadcastHome) {
+    const { realm } = home;
+    this.#home = home;
+    this.#encoded = encode(value, realm, "The broadcast value", true);
+    this.needs = this.#encoded.needs;
+    if (this.needs.handles.some((handle) => !(realm.lookUp(handle) instanceof DriverBroadcast))) {
+      throw new FanfoldError(
+        "The broadcast value holds an accumulator, or a function or class that uses one. A broadcast outlives tasks, " +
+          "so its updates would be lost. Use the accumulator in the callback itself.",
+      );
+    }
+    const definition = (): BroadcastDefinition => this.#live() && { type: "broadcast" };
+    this.handle = realm.share(this, { definition });
+    const where = home.callSite("broadcast").where();
+    home.emit({ type: "broadcast-created", handle: this.handle, where, bytes: this.#encoded.bytes.length });
+  }
+
+  #live(): Encoded {
+    if (this.#encoded) return this.#encoded;
+    throw new FanfoldError("This broadcast was destroyed. Use unpersist() for one that is needed again.");
+  }
+
+  get value(): T {
+    const { bytes } = this.#live();
+    this.#decoded ??= [makeReadOnly(decode(bytes, this.#home.realm) as T)];
+    return this.#decoded[0];
+  }
+
+  /** Stores the value, unless that has been done. */
+  stored(): Promise<StoredBlob> {
+    const { storage, scratch } = this.#home;
+    // A folder for each upload, so that deleting an earlier one can't take a later one with it.
+    this.#stored ??= putBlob(
+      storage,
+      `${scratch}/broadcasts/${this.handle}-${this.#uploads++}`,
+      this.#live().bytes,
+    ).then(
+      (blob) => {
+        this.#home.emit({ type: "broadcast-stored", handle: this.handle, bytes: blob.size });
+        return blob;
+      },
+      (error) => {
+        this.#stored = undefined;
+        throw error;
+      },
+    );
+    return this.#stored;
+  }
+
+  async unpersist(): Promise<void> {
+    const stored = this.#stored;
+    if (!stored || this.#home.isBusy) return;
+    this.#stored = undefined;
+    await this.#home.storage.delete([(await stored).location]);
+  }
+
+  async destroy(): Promise<void> {
+    this.#encoded = undefined;
+    this.#decoded = undefined;
+    await this.unpersist();
+  }
+}

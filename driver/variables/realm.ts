@@ -1,0 +1,76 @@
+import { Accumulator, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
+import type { Callable } from "../../shared/closures/sites.js";
+import { Realm, type UserCodec } from "../../shared/codec/realm.js";
+import { Refusal } from "../../shared/codec/refusal.js";
+
+/** A class of Fanfold's that has this method cannot travel, and says why. */
+export const DRIVER_ONLY = Symbol("driver only");
+
+/** An accumulator or a broadcast. */
+export interface SharedEntry {
+  /** May throw, if it can no longer be used. */
+  definition(): unknown;
+}
+
+/** The codec's side on the driver, where handles are given out. */
+export class DriverRealm extends Realm {
+  /** What the job gave to `sc.registerCodec`. */
+  readonly codecs: [Callable, UserCodec][] = [];
+  /** Zeroed copies of registered accumulators, which travel as ordinary instances. */
+  readonly zeros = new WeakSet<AnyAccumulator>();
+  readonly #values: object[] = [];
+  readonly #handles = new Map<object, number>();
+  readonly #shared = new Map<number, SharedEntry>();
+
+  /** Gives an accumulator or a broadcast its handle. */
+  share(value: object, entry: SharedEntry): number {
+    const handle = this.#handleFor(value);
+    this.#shared.set(handle, entry);
+    return handle;
+  }
+
+  #handleFor(value: object): number {
+    const handle = this.#handles.get(value) ?? this.#values.push(value);
+    this.#handles.set(value, handle);
+    return handle;
+  }
+
+  override registerCodec(type: Callable, codec: UserCodec): void {
+    super.registerCodec(type, codec);
+    this.codecs.push([type, codec]);
+  }
+
+  classHandle(type: Callable): number {
+    return this.#handleFor(type);
+  }
+
+  sharedHandle(value: object): number | undefined {
+    const handle = this.#handles.get(value);
+    if (handle !== undefined) return handle;
+    if (DRIVER_ONLY in value) throw (value[DRIVER_ONLY] as () => Refusal)();
+    if (value instanceof Accumulator && !this.zeros.has(value)) {
+      throw new Refusal("an accumulator that is not registered", "Pass it to sc.register first.");
+    }
+    return undefined;
+  }
+
+  isShared(value: object): boolean {
+    return this.#handles.has(value);
+  }
+
+  definition(handle: number): unknown {
+    return this.#shared.get(handle)?.definition();
+  }
+
+  lookUp(handle: number): unknown {
+    return this.#values[handle - 1];
+  }
+
+  adoptClass(): never {
+    throw new Error("The driver knows every class that has a handle.");
+  }
+
+  adoptShared(): never {
+    throw new Error("The driver knows every handle.");
+  }
+}
