@@ -1,0 +1,48 @@
+import { fileURLToPath } from "node:url";
+import {
+  BUCKET_VARIABLE,
+  DEFAULT_FUNCTION,
+  LOADER_VERSION,
+  VERSION_VARIABLE,
+} from "../../../shared/protocol/loader.js";
+import { LambdaStandIn } from "./lambda.js";
+import { offlineAws } from "./offline.mjs";
+import { S3StandIn } from "./s3.js";
+
+/** The executor's bucket. */
+export const CLUSTER_BUCKET = "cluster";
+/** A bucket for inputs and outputs. */
+export const DATA_BUCKET = "data";
+
+/** S3 and Lambda on loopback, with the built loader deployed. */
+export class StandIns {
+  readonly s3 = new S3StandIn();
+  readonly lambda = new LambdaStandIn();
+
+  /** Also points this process's environment at them. */
+  async start() {
+    await Promise.all([this.s3.start(), this.lambda.start()]);
+    Object.assign(process.env, offlineAws(this.lambda.url, this.s3.url));
+    this.s3.buckets.add(CLUSTER_BUCKET).add(DATA_BUCKET);
+    this.reset();
+    return this;
+  }
+
+  /** Forgets calls, faults and limits. Objects and warm containers stay. */
+  reset() {
+    Object.assign(this.s3, { calls: [], fault: () => undefined, pageSize: 1000 });
+    Object.assign(this.lambda, { calls: [], fault: () => undefined, concurrency: 1000 });
+    this.lambda.functions.set(DEFAULT_FUNCTION, {
+      file: fileURLToPath(new URL("../../../dist/loader/index.mjs", import.meta.url)),
+      role: "executor",
+      memoryMb: 1769,
+      timeoutSeconds: 60,
+      variables: { [BUCKET_VARIABLE]: CLUSTER_BUCKET, [VERSION_VARIABLE]: String(LOADER_VERSION) },
+    });
+  }
+
+  async close() {
+    await this.lambda.close();
+    this.s3.close();
+  }
+}
