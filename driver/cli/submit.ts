@@ -23,6 +23,7 @@ export function addSubmit(program: Command): void {
     .option("--speculate", "give slow attempts a twin near the end of their stage")
     .option("--memory <mb>", "a local container's memory (default: 1769)", number)
     .option("--max-result-size <mb>", "the most that one action may bring to the driver (default: 1024)", number)
+    .option("--max-cost <usd>", "stop the run when its estimated cost passes this", number)
     .option("--profile <name>", "the AWS profile")
     .option("--region <name>", "the AWS region")
     .addHelpText("after", "\nExample:\n  fanfold submit word-count.ts --master lambda -- 's3://books/*.txt'")

@@ -1,4 +1,5 @@
 import { mkdir, rm, writeFile } from "node:fs/promises";
+import { hostname } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Accumulator } from "../../shared/accumulators/accumulator.js";
@@ -8,14 +9,17 @@ import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
 import { createJobApi } from "../../shared/job-api.js";
 import { Storage } from "../../shared/storage/storage.js";
 import type { Backend } from "../backends/backend.js";
+import type { LambdaBackend } from "../backends/lambda.js";
 import { openBackend } from "../backends/open-backend.js";
 import type { BundleFiles } from "../bundler/bundle.js";
 import { MAP_FILE, SourceLines } from "../bundler/source-lines.js";
+import { PRICES } from "../history/prices.js";
 import { describeSite } from "../planner/node.js";
 import { Context, type Job } from "../rdd/context.js";
-import { type Listener, LOG_FORMAT, type RunEvent } from "./events.js";
+import { type LambdaSize, type Listener, LOG_FORMAT, type Origin, type RunStarted } from "./events.js";
 import { createRunFolder } from "./home.js";
-import { withJobLines } from "./job-errors.js";
+import { jobStackOf, withJobLines } from "./job-errors.js";
+import { Journal } from "./journal.js";
 import { Run } from "./run.js";
 import { describeMaster, type Settings } from "./settings.js";
 
@@ -37,29 +41,20 @@ export interface Submission {
   /** Its reason is what the run rejects with. */
   signal: AbortSignal;
   scheduledTime?: Date | undefined;
+  /** @default "attached" */
+  origin?: Origin | undefined;
 }
 
 /** Takes a run from its bundle to its result, and leaves nothing behind, however it ends. */
 export async function drive(submission: Submission): Promise<SubmitResult> {
-  const { runId, settings, listeners, signal } = submission;
-  let isOver = false;
-  const emit = (event: RunEvent): void => {
-    if (isOver) return;
-    isOver = event.type === "run-ended";
-    const timed = { ...event, time: Date.now() };
-    for (const listener of listeners) listener(timed);
-  };
-  signal.throwIfAborted();
+  const { runId, settings, listeners } = submission;
+  submission.signal.throwIfAborted();
   const folder = await createRunFolder(runId);
-  emit({
-    type: "run-started",
-    format: LOG_FORMAT,
-    runId,
-    name: settings.name,
-    master: describeMaster(settings.master),
-  });
-
   const storage = new Storage(settings.aws);
+  const journal = new Journal(firstEvent(submission), listeners, storage);
+  const { emit } = journal;
+  const signal = AbortSignal.any([submission.signal, journal.overBudget]);
+
   const opening = openBackend(settings, runId, folder, storage);
   opening.catch(() => {});
   let run: Run | undefined;
@@ -67,6 +62,8 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
   try {
     const files = await submission.bundle();
     const backend = await unlessAborted(opening, signal);
+    const executor = executorOf(backend);
+    if (executor) emit({ type: "executor-found", executor });
     const code = await link(files, join(folder, "job"), backend, () => run);
     run = new Run({
       id: runId,
@@ -78,7 +75,7 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
       lines: new SourceLines(files[MAP_FILE] as string),
       emit,
     });
-    const result = await unlessAborted(runJob(run, submission), signal);
+    const result = await unlessAborted(runJob(run, { ...submission, signal }), signal);
     outcome = { value: { runId, result, accumulators: run.accumulators.values() } };
   } catch (error) {
     outcome = { error: run ? withJobLines(error, run.lines) : error };
@@ -91,16 +88,41 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
       .catch(() => {});
   await storage.close();
   await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  run?.accumulatorEvents.recordTotals();
   if ("value" in outcome) {
-    emit({ type: "run-ended", status: "succeeded" });
+    journal.end({ status: "succeeded" });
     return outcome.value;
   }
-  emit({
-    type: "run-ended",
-    status: outcome.error instanceof StoppedError ? "stopped" : "failed",
-    error: messageOf(outcome.error),
+  const { error } = outcome;
+  journal.end({
+    status: error instanceof StoppedError ? "stopped" : "failed",
+    error: messageOf(error),
+    stack: jobStackOf(error),
   });
-  throw outcome.error;
+  throw error;
+}
+
+function firstEvent({ runId, settings, origin = "attached" }: Submission): RunStarted {
+  const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
+  const architecture = process.arch === "arm64" ? "arm64" : "x86_64";
+  return {
+    type: "run-started",
+    format: LOG_FORMAT,
+    runId,
+    name: settings.name,
+    master: describeMaster(settings.master),
+    origin,
+    process: origin === "attached" ? { host: hostname(), pid: process.pid } : undefined,
+    driver: origin !== "attached" && memoryMb > 0 ? { memoryMb, architecture } : undefined,
+    prices: PRICES,
+    maxCost: settings.maxCost,
+  };
+}
+
+/** The size of the function behind a backend. Local containers have none, and are free. */
+function executorOf(backend: Backend): LambdaSize | undefined {
+  const { executor } = backend as Partial<LambdaBackend>;
+  return executor && { memoryMb: executor.memoryMb, architecture: executor.architecture };
 }
 
 /** Writes the bundle out, hands it to the backend, and links it into this process. */

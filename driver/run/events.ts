@@ -1,51 +1,164 @@
-import type { Sink } from "../../shared/protocol/plan.js";
-import type { Attempt, Failure, TaskMetrics, TaskReport } from "../../shared/protocol/task.js";
-import type { Verdict } from "../scheduler/scheduling.js";
-
-/** The version of the event log's format. */
+/**
+ * The event log's format. Stored logs outlive releases, so these types stand alone: a change elsewhere cannot alter
+ * them unnoticed. A new event or optional field keeps the version, since readers pass over what they don't know.
+ */
 export const LOG_FORMAT = 1;
 
 export type RunStatus = "succeeded" | "failed" | "stopped";
 
+/** Where the driver ran: on the machine that submitted the job, or in AWS. */
+export type Origin = "attached" | "detached" | "scheduled";
+
+/** An accumulator's value: a finite number as it is, anything else as shortened text. */
+export type Shown = number | string;
+
+/** S3 requests, by the name of the operation: `GetObject`. */
+export type Requests = Record<string, number>;
+
 /** Everything that happens in a run. Whatever shows a run is a view of these. */
 export type RunEvent =
-  | { type: "run-started"; format: number; runId: string; name: string; master: string }
+  | RunStarted
   | { type: "run-renamed"; name: string }
-  | { type: "run-ended"; status: RunStatus; error?: string | undefined }
+  | RunEnded
+  | { type: "executor-found"; executor: LambdaSize }
   | { type: "action-started"; action: number; method: string; where: string }
   | { type: "action-ended"; action: number; error?: string | undefined }
   | StagePlanned
   | { type: "stage-started"; stage: number; tasks: number; recovering: boolean }
   | { type: "stage-ended"; stage: number; succeeded: boolean }
-  | { type: "attempt-started"; attempt: Attempt; speculative: boolean }
+  | { type: "attempt-started"; attempt: AttemptId; speculative: boolean }
   | AttemptEnded
+  | { type: "accumulator-created"; handle: number; name: string; where: string; once: boolean; value: Shown }
+  | StageCounted
+  | { type: "accumulator-totals"; totals: [handle: number, value: Shown][] }
   | { type: "broadcast-created"; handle: number; where: string; bytes: number }
   | { type: "broadcast-stored"; handle: number; bytes: number }
+  | { type: "driver-requests"; requests: Requests }
   | { type: "warning"; message: string };
+
+/** The first line of every log. */
+export interface RunStarted {
+  type: "run-started";
+  format: number;
+  runId: string;
+  name: string;
+  master: string;
+  origin: Origin;
+  /** The process of an attached driver, by which a reader tells a running run from a lost one. */
+  process?: { host: string; pid: number } | undefined;
+  /** Set when the driver is itself a Lambda function, and so costs money. */
+  driver?: LambdaSize | undefined;
+  /** Kept with the run, so that its estimate stays as it was when prices change. */
+  prices: Prices;
+  maxCost?: number | undefined;
+}
+
+/** The last line of a log that is whole. */
+export interface RunEnded {
+  type: "run-ended";
+  status: RunStatus;
+  error?: string | undefined;
+  stack?: string | undefined;
+  /** What a list of runs shows, so that it need not read the lines between. */
+  totals?: RunTotals | undefined;
+}
+
+export interface RunTotals {
+  name: string;
+  /** Accepted attempts. */
+  tasks: number;
+  /** Attempts that ran a task again after a failure. */
+  retries: number;
+  usd: number;
+}
+
+export interface LambdaSize {
+  memoryMb: number;
+  architecture: "arm64" | "x86_64";
+}
+
+/** In US dollars. */
+export interface Prices {
+  /** The month in which these were AWS's list prices: `2026-12`. */
+  date: string;
+  region: string;
+  gbSecond: Record<LambdaSize["architecture"], number>;
+  invocation: number;
+  /** PUT, COPY, POST and LIST. */
+  s3Write: number;
+  /** GET and HEAD. */
+  s3Read: number;
+}
 
 /** An action depends on a stage. With no `tasks`, an earlier action has computed all that it needs. */
 export interface StagePlanned {
   type: "stage-planned";
   action: number;
   stage: number;
-  kind: Sink["kind"];
+  /** Where its rows go: `result`, `shuffle` or `cache`. */
+  kind: string;
   method: string;
   where: string;
   steps: string[];
   parents: number[];
   partitions: number;
   tasks: number;
+  /** False for a pass of Fanfold's own, such as a sort's sample, whose deltas are dropped. */
+  counted?: boolean | undefined;
+}
+
+export interface AttemptId {
+  stage: number;
+  partition: number;
+  number: number;
 }
 
 export interface AttemptEnded {
   type: "attempt-ended";
-  attempt: Attempt;
-  verdict: Verdict;
-  failure?: Failure | undefined;
-  metrics?: TaskMetrics | undefined;
-  printed?: TaskReport["printed"] | undefined;
+  attempt: AttemptId;
+  /** `discarded` succeeded too late, and `abandoned` failed after it was given up. */
+  verdict: "accepted" | "discarded" | "failed" | "throttled" | "abandoned";
+  failure?: { kind: string; message: string; name?: string | undefined; stack?: string | undefined } | undefined;
+  /** Left out when the container sent no report. */
+  metrics?: AttemptMetrics | undefined;
+  printed?: [stream: 1 | 2, text: string][] | undefined;
+  /** Its deltas to named accumulators. They count only once a `stage-counted` event lists them. */
+  added?: ShownDelta[] | undefined;
   /** `location` is left out for output that rode in the response. */
   output?: { rows: number; bytes: number; location?: string | undefined } | undefined;
+}
+
+export interface AttemptMetrics {
+  container: string;
+  cold: boolean;
+  durationMs: number;
+  peakMemoryMb: number;
+  rowsRead: number;
+  bytesRead: number;
+  bytesSpilled: number;
+  broadcastsFetched: number[];
+  broadcastsCached: number[];
+  requests: Requests;
+}
+
+export interface ShownDelta {
+  handle: number;
+  value: Shown;
+  /** For a `once` accumulator: the transformation's partition that added it. */
+  scope?: string | undefined;
+  /** That partition was not read to its end. */
+  partial?: boolean | undefined;
+}
+
+/** The deltas of a stage's accepted attempts were merged into named accumulators. */
+export interface StageCounted {
+  type: "stage-counted";
+  stage: number;
+  /** Those with a delta to a named accumulator. */
+  attempts: [partition: number, number: number][];
+  /** Deltas of those attempts that were left out, because their `once` scope had been counted. */
+  repeated: [partition: number, handle: number, scope: string][];
+  values: { handle: number; before: Shown; added: Shown; after: Shown }[];
 }
 
 /** `time` is in milliseconds since 1970. */

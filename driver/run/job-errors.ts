@@ -26,3 +26,9 @@ export function withJobLines(error: unknown, lines: SourceLines): unknown {
   }
   return error;
 }
+
+/** The stack of the job's own error, where one ended the run. Our errors name their place in their messages. */
+export function jobStackOf(error: unknown): string | undefined {
+  const own = error instanceof FanfoldError ? error.cause : error;
+  return own instanceof Error && !(error instanceof StoppedError) ? own.stack : undefined;
+}

@@ -1,8 +1,9 @@
 import { setMaxListeners } from "node:events";
 import type { JobCode } from "../../shared/closures/job-code.js";
 import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
-import { seal, unseal } from "../../shared/protocol/envelope.js";
-import type { TaskRequest, TaskResponse } from "../../shared/protocol/task.js";
+import { seal } from "../../shared/protocol/envelope.js";
+import { unsealResponse } from "../../shared/protocol/response.js";
+import type { TaskRequest } from "../../shared/protocol/task.js";
 import type { Storage } from "../../shared/storage/storage.js";
 import type { Backend } from "../backends/backend.js";
 import type { SourceLines } from "../bundler/source-lines.js";
@@ -13,6 +14,7 @@ import type { Reply, Scheduling } from "../scheduler/scheduling.js";
 import { Slots } from "../scheduler/slots.js";
 import { Accumulators } from "../variables/accumulators.js";
 import { DriverRealm } from "../variables/realm.js";
+import { AccumulatorEvents } from "./accumulator-events.js";
 import type { RunEvent } from "./events.js";
 import type { Settings } from "./settings.js";
 import { taskEvents } from "./task-events.js";
@@ -40,6 +42,7 @@ export class Run {
   readonly emit: (event: RunEvent) => void;
   readonly realm: DriverRealm;
   readonly accumulators: Accumulators;
+  readonly accumulatorEvents: AccumulatorEvents;
   readonly addedFiles: AddedFiles;
   readonly scheduling: Scheduling;
   /** The locations of all files that the run has listed as input. */
@@ -60,6 +63,8 @@ export class Run {
     this.emit = emit;
     this.realm = new DriverRealm(code);
     this.accumulators = new Accumulators(this.realm);
+    this.accumulatorEvents = new AccumulatorEvents(emit, this.realm, () => this.callSite("register").where());
+    Object.assign(this.accumulators, { watcher: this.accumulatorEvents });
     this.addedFiles = new AddedFiles(folder);
     const slots = new Slots(settings.concurrency ?? backend.concurrency, clock);
     const observer = taskEvents(emit, (key, message) => this.warn(key, message), lines);
@@ -122,7 +127,7 @@ export class Run {
       return unavailable(error);
     }
     const delivery = await this.backend.invoke(payload, signal);
-    return "failure" in delivery ? delivery : unseal<TaskResponse>(delivery.payload, storage).catch(unavailable);
+    return "failure" in delivery ? delivery : unsealResponse(delivery.payload, storage).catch(unavailable);
   }
 
   /** Ends the actions and the containers, and deletes the run's data from the store. */

@@ -28,6 +28,12 @@ export interface SubmitOptions {
   memory?: number;
   /** The most that one action may bring to the driver, in MB of memory. @default 1024 */
   maxResultSize?: number;
+  /** In US dollars. Stops a run whose estimated cost passes it. */
+  maxCost?: number;
+  /** Where to write the run's report, however the run ends: a `.json` or an `.html` file. */
+  report?: string;
+  /** Shows progress and a summary on stderr, as `fanfold submit` does. @default false */
+  progress?: boolean;
   /** The AWS profile. @default the SDK's */
   profile?: string;
   /** The AWS region. @default the SDK's */
@@ -47,6 +53,7 @@ export interface Settings {
   policy: Policy;
   memoryMb: number;
   maxResultBytes: number;
+  maxCost?: number | undefined;
   aws: AwsSettings;
 }
 
@@ -92,6 +99,7 @@ export function settingsOf(options: SubmitOptions): Settings {
     },
     memoryMb: integer("--memory", options.memory, 128) ?? 1769,
     maxResultBytes: (positive("--max-result-size", options.maxResultSize) ?? 1024) * 2 ** 20,
+    maxCost: positive("--max-cost", options.maxCost),
     aws: { profile, region },
   };
 }

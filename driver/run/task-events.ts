@@ -1,6 +1,6 @@
 import type { SourceLines } from "../bundler/source-lines.js";
 import type { Observer } from "../scheduler/scheduling.js";
-import type { RunEvent } from "./events.js";
+import type { RunEvent, ShownDelta } from "./events.js";
 
 /** Turns what the scheduler does into the run's events. */
 export function taskEvents(
@@ -13,12 +13,13 @@ export function taskEvents(
     stageEnded: (stage, succeeded) => emit({ type: "stage-ended", stage, succeeded }),
     attemptStarted: (attempt, speculative) => emit({ type: "attempt-started", attempt, speculative }),
     attemptEnded(attempt, verdict, reply) {
-      const { metrics, printed } = reply;
+      const { metrics, printed, added } = reply as typeof reply & { added?: ShownDelta[] };
       const common = {
         type: "attempt-ended",
         attempt,
         verdict,
-        metrics,
+        metrics: metrics && { ...metrics, durationMs: Math.round(metrics.durationMs * 100) / 100 },
+        added: added?.length ? added : undefined,
         printed: printed?.length ? printed : undefined,
       } as const;
       if ("failure" in reply) {

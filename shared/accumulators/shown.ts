@@ -1,0 +1,30 @@
+import { messageOf } from "../errors.js";
+import { preview } from "../preview.js";
+import type { AnyAccumulator } from "./accumulator.js";
+import { LongAccumulator } from "./numbers.js";
+
+/** What one attempt added to a named accumulator, for people to read. */
+export interface ShownDelta {
+  handle: number;
+  value: number | string;
+  scope?: string | undefined;
+  /** The scope's partition was not read to its end, so this was dropped. */
+  partial?: boolean | undefined;
+}
+
+/** An accumulator's value for the run's log: a finite number as it is, anything else as text of at most `limit`. */
+export function showValue(accumulator: AnyAccumulator, limit = 200): number | string {
+  try {
+    if (accumulator instanceof LongAccumulator) {
+      const total = accumulator.bigValue;
+      return Number.isSafeInteger(Number(total)) ? Number(total) : preview(total, limit).replace(/n$/, "");
+    }
+    const { value } = accumulator;
+    if (typeof value === "number" && Number.isFinite(value)) return value;
+    const size = Array.isArray(value) && value.length > 1 ? `${value.length} items: ` : "";
+    return size + preview(value, limit - size.length);
+  } catch (error) {
+    // The getter is the job's own, and showing a value must not fail a run.
+    return `(its value threw: ${messageOf(error).slice(0, 100)})`;
+  }
+}
