@@ -136,7 +136,9 @@ function patchClass(out: Out, closure: Closure, node: ClassNode, site: SiteText)
   });
   for (const part of evaluatedOnce(node)) {
     const inStaticField = part !== node.superClass && part.type !== "StaticBlock";
-    out.patch(part, depth + (inStaticField ? 2.1 : 0.1), (copy, copying) => {
+    // Just outside any patch of the part itself, which is a child of the class, of its body, or of a field.
+    const levels = part === node.superClass ? 1 : inStaticField ? 3 : 2;
+    out.patch(part, depth + levels - 0.9, (copy, copying) => {
       if (copying !== closure) copy();
       else if (part === node.superClass) out.write("__super");
       else if (inStaticField) out.write("void 0");

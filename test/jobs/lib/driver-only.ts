@@ -1,0 +1,2 @@
+Object.assign(globalThis, { driverOnlyWasLoaded: true });
+export const onDriver = "yes";
