@@ -1,0 +1,75 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+
+const SAMPLE_MS = 100;
+
+/** The memory of a process and its descendants, from Linux's /proc. Elsewhere it stays unknown. */
+class TreeMemory {
+  /** The highest sum of resident sizes that a sample saw. */
+  peakMb;
+  /** The highest resident size of any one descendant. */
+  childMb;
+  #root;
+  #members;
+  #others = new Set();
+
+  constructor(root) {
+    this.#root = root;
+    this.#members = new Set([root]);
+  }
+
+  sample() {
+    let total = 0;
+    const pids = existsSync("/proc/self/status") ? readdirSync("/proc").map(Number).filter(Boolean) : [];
+    for (const pid of pids.filter((pid) => !this.#others.has(pid))) {
+      const field = statusOf(pid);
+      if (!this.#members.has(pid) && !this.#members.has(field("PPid"))) {
+        this.#others.add(pid);
+        continue;
+      }
+      this.#members.add(pid);
+      total += field("VmRSS") / 1024;
+      if (pid !== this.#root) this.childMb = Math.max(this.childMb ?? 0, field("VmHWM") / 1024);
+    }
+    if (total > 0) this.peakMb = Math.max(this.peakMb ?? 0, total);
+  }
+}
+
+function statusOf(pid) {
+  let text = "";
+  try {
+    text = readFileSync(`/proc/${pid}/status`, "latin1");
+  } catch {
+    // It has ended since it was listed.
+  }
+  return (name) => Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(text)?.[1] ?? 0);
+}
+
+/** Runs a command. If it prints anything, its last line is JSON with the job's `seconds` and `answer`. */
+export async function measure({ command: [program, ...args], env }, cwd) {
+  const started = performance.now();
+  const child = spawn(program, args.map(String), {
+    cwd,
+    env: { ...process.env, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const output = { stdout: "", stderr: "" };
+  for (const name of Object.keys(output)) {
+    child[name].setEncoding("utf8").on("data", (text) => {
+      output[name] += text;
+    });
+  }
+  let whole;
+  child.on("exit", () => {
+    whole = (performance.now() - started) / 1000;
+  });
+  const memory = new TreeMemory(child.pid);
+  const sampling = setInterval(() => memory.sample(), SAMPLE_MS);
+  const [status, signal] = await once(child, "close").finally(() => clearInterval(sampling));
+  if (status !== 0) {
+    throw new Error(`It ended with ${signal ?? `status ${status}`}.\n${(output.stdout + output.stderr).slice(-3000)}`);
+  }
+  const { seconds, ...printed } = JSON.parse(output.stdout.trim().split("\n").at(-1) || "{}");
+  return { ...printed, whole, job: seconds, peakMb: memory.peakMb, childMb: memory.childMb };
+}
