@@ -1,0 +1,66 @@
+// S3 can't append, so a log is a row of numbered objects, each holding whole lines of JSON.
+import type { DocumentKey, Documents } from "./documents.js";
+
+export type LogFolder = `${"events" | "output"}/${string}`;
+
+const chunkKey = (folder: LogFolder, index: number): DocumentKey => `${folder}/${String(index).padStart(6, "0")}.jsonl`;
+
+/** Writes chunks one after another, so a reader that misses one has reached the end. */
+export class ChunkWriter<T> {
+  #pending = "";
+  #unsent: string | undefined;
+  #next = 0;
+  #flushing: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly documents: Documents,
+    readonly folder: LogFolder,
+  ) {}
+
+  append(entry: T): void {
+    this.#pending += `${JSON.stringify(entry)}\n`;
+  }
+
+  /** Stores all that has been appended. After a failure, the next call takes up where this one stopped. */
+  flush(): Promise<void> {
+    const flushed = this.#flushing.then(async () => {
+      // A write that failed may have arrived and been read, so its chunk is sent again unchanged.
+      await this.#send();
+      [this.#unsent, this.#pending] = [this.#pending, ""];
+      await this.#send();
+    });
+    this.#flushing = flushed.catch(() => {});
+    return flushed;
+  }
+
+  async #send(): Promise<void> {
+    if (!this.#unsent) return;
+    await this.documents.writeText(chunkKey(this.folder, this.#next), this.#unsent);
+    this.#unsent = undefined;
+    this.#next++;
+  }
+}
+
+const MOST_READS_AT_ONCE = 16;
+
+/** Each call of `read` gives the entries that have been stored since the last. */
+export class ChunkReader<T> {
+  #next = 0;
+
+  constructor(
+    readonly documents: Documents,
+    readonly folder: LogFolder,
+  ) {}
+
+  async *read(): AsyncGenerator<T> {
+    // A follower mostly finds nothing new, and a long run has hundreds of chunks.
+    for (let count = 1; ; count = Math.min(2 * count, MOST_READS_AT_ONCE)) {
+      const keys = Array.from({ length: count }, (_, i) => chunkKey(this.folder, this.#next + i));
+      for (const chunk of await Promise.all(keys.map((key) => this.documents.readText(key)))) {
+        if (!chunk) return;
+        this.#next++;
+        for (const line of chunk.value.split("\n")) if (line) yield JSON.parse(line);
+      }
+    }
+  }
+}
