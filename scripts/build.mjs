@@ -1,31 +1,60 @@
 // Builds dist/. With --types it also writes the declarations.
 import { execFileSync } from "node:child_process";
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { noticesFor } from "./notices.mjs";
 
-const common = { bundle: true, format: "esm", platform: "node", target: "node20.19", logLevel: "warning" };
+/**
+ * Loads these modules with `require`. To import one, Node must first list its exports: it evaluates every lazy getter
+ * of a built-in, and scans all the source of a CommonJS package, which together doubled the time to start.
+ */
+const required = (filter) => ({
+  name: "required",
+  setup(plugin) {
+    plugin.onResolve({ filter }, ({ path, kind }) =>
+      kind === "require-call" ? { path, external: true } : { path, namespace: "required", sideEffects: false },
+    );
+    plugin.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+    }));
+  },
+});
 
-/** For code that runs in a container, where nothing is installed. Chunks keep the SDK unread until it is needed. */
+/** Small packages are bundled, as one file starts faster than fifty. Chunks keep the rest unread until it is needed. */
+const common = {
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20.19",
+  mainFields: ["module", "main"],
+  metafile: true,
+  logLevel: "warning",
+  banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+};
+
+/** For code that runs on the user's machine, beside its installed dependencies. */
+const installed = {
+  ...common,
+  external: ["aws-cdk-lib", "constructs", "cdk-nag"],
+  plugins: [required(/^(node:|esbuild$|@aws-sdk\/)/)],
+};
+
+/** For code that runs in a container, where nothing is installed. */
 const selfContained = {
   ...common,
-  splitting: true,
   minifyWhitespace: true,
   minifySyntax: true,
-  mainFields: ["module", "main"],
   outExtension: { ".js": ".mjs" },
-  banner: {
-    js: 'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url);',
-  },
+  plugins: [required(/^node:/)],
 };
 
 rmSync("dist", { recursive: true, force: true });
-await Promise.all([
+const builds = await Promise.all([
   build({
-    ...common,
+    ...installed,
     entryPoints: { index: "driver/index.ts", cli: "driver/cli/main.ts", app: "infra/app.ts" },
     outdir: "dist",
-    splitting: true,
-    packages: "external",
   }),
   build({
     ...selfContained,
@@ -34,6 +63,11 @@ await Promise.all([
   }),
   build({ ...selfContained, entryPoints: ["executor-fn/loader/index.ts"], outdir: "dist/loader" }),
 ]);
+writeFileSync(
+  "dist/THIRD-PARTY-NOTICES.txt",
+  noticesFor(builds.flatMap(({ metafile }) => Object.keys(metafile.inputs))),
+);
+
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], {
     stdio: "inherit",
