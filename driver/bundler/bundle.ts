@@ -5,6 +5,7 @@ import { JOB_FILE } from "../../shared/closures/sites.js";
 import { FanfoldError, UsageError } from "../../shared/errors.js";
 import { type ConvertedFile, FACTORIES_PART } from "./convert.js";
 import { HOOKS } from "./instrument.js";
+import { packagesPlugin } from "./packages.js";
 import { convertProject, TARGET } from "./project.js";
 import { displayPath, MAP_FILE } from "./source-lines.js";
 
@@ -27,6 +28,7 @@ export async function bundleJob(job: string, { external = [] }: BundleOptions = 
   if (!(await stat(job).catch(() => undefined))?.isFile()) {
     throw new UsageError(`There is no job file at ${resolve(job)}. Check the path.`);
   }
+  const path = await realpath(job);
   let firstFailure: unknown;
   try {
     const { outputFiles } = await build({
@@ -41,14 +43,15 @@ export async function bundleJob(job: string, { external = [] }: BundleOptions = 
       sourcemap: "external",
       sourcesContent: false,
       logLevel: "silent",
-      external,
+      define: { __dirname: "import.meta.dirname", __filename: "import.meta.filename" },
       banner: {
-        js: `import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url); let ${HOOKS};`,
+        js: `const require = process.getBuiltinModule("node:module").createRequire(import.meta.url); let ${HOOKS};`,
       },
       plugins: [
-        closurePlugin(await realpath(job), (error) => {
+        closurePlugin(path, (error) => {
           firstFailure ??= error;
         }),
+        packagesPlugin(path, external),
       ],
     });
     const [map, code] = outputFiles as [OutputFile, OutputFile];
@@ -57,7 +60,7 @@ export async function bundleJob(job: string, { external = [] }: BundleOptions = 
     const { errors } = (firstFailure ?? error) as Partial<BuildFailure>;
     if (!errors) throw firstFailure ?? error;
     // The job file's parts repeat its imports, and so their errors.
-    const own = errors.filter(({ location }) => !location?.file.includes("?import"));
+    const own = errors.filter(({ location }) => !/\?(import\d+|factories)$/.test(location?.file ?? ""));
     throw new FanfoldError(`The job could not be built.\n${own.slice(0, 5).map(describe).join("\n")}`);
   }
 }

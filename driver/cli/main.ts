@@ -1,11 +1,15 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
+import manifest from "../../package.json" with { type: "json" };
 import { exit, reportFailure } from "./exit.js";
+import { addInit } from "./init.js";
 import { addSubmit } from "./submit.js";
 
 const program = new Command("fanfold")
   .description("Spark-style batch jobs, on AWS Lambda or on this machine.")
+  .version(manifest.version)
   .exitOverride();
+addInit(program);
 addSubmit(program);
 
 try {

@@ -1,4 +1,5 @@
-import { FanfoldError } from "../errors.js";
+import { createRequire } from "node:module";
+import { codeOf, FanfoldError } from "../errors.js";
 import { originHooks } from "./origin.js";
 import { GLOBALS, globalBindings, indexReferences, type Reference } from "./references.js";
 import type { Factory, JobBundle, Site } from "./sites.js";
@@ -23,6 +24,10 @@ export class JobCode {
       loaded: (module: string, value: unknown) => {
         this.#provide(module, { value });
         return value;
+      },
+      external: requireExternal,
+      refuse(message: string) {
+        throw new FanfoldError(message);
       },
       bindings: (module: string) => this.#bindings.get(module),
     });
@@ -75,4 +80,19 @@ export class JobCode {
     this.#bindings.set(module, bindings);
     this.#index = undefined;
   }
+}
+
+/** Looks beside the job file. In Lambda that folder doesn't exist, and `require` goes on to the layers, by NODE_PATH. */
+function requireExternal(specifier: string, jobFile: string): unknown {
+  const require = createRequire(jobFile);
+  try {
+    require.resolve(specifier);
+  } catch (error) {
+    if (codeOf(error) !== "MODULE_NOT_FOUND") throw error;
+    throw new FanfoldError(
+      `The external package ${specifier} is not installed here. Install it beside the job file, and on Lambda add a ` +
+        "layer that has it under nodejs/node_modules.",
+    );
+  }
+  return require(specifier);
 }
