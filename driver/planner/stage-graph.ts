@@ -3,13 +3,8 @@ import type { TaskRequest } from "../../shared/protocol/task.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { Stage } from "../scheduler/stage.js";
 import { type Layout, lineage, type RddNode } from "./node.js";
-
-/** Where a stage reads what another one wrote. */
-interface Source {
-  stage: Stage;
-  /** A shuffle's partition is a block of every task's output. A cache's is the output of one task. */
-  kind: "shuffle" | "cache";
-}
+import { fromCache, type Source } from "./sources.js";
+import type { StagePlan } from "./stage-plan.js";
 
 export interface StageNode {
   node: RddNode;
@@ -32,11 +27,12 @@ export const indices = (count: number): number[] => Array.from({ length: count }
 export class StageGraph {
   readonly nodes: StageNode[];
 
-  /** With `fillsCache`, this is the stage that computes `root` for its cache. */
-  constructor(root: RddNode, layouts: Map<RddNode, Layout>, fillsCache: boolean) {
+  /** With `fillsCache`, this is the stage that computes `root` for its cache. Given `read`, that is all it reads. */
+  constructor(root: RddNode, layouts: Map<RddNode, Layout>, fillsCache: boolean, read?: Source) {
     const sourceOf = (node: RddNode): Source | undefined => {
-      if (node.cacheStage && !(fillsCache && node === root)) return { stage: node.cacheStage, kind: "cache" };
-      return node.shuffleStage && { stage: node.shuffleStage, kind: "shuffle" };
+      if (read) return read;
+      if (node.cacheStage && !(fillsCache && node === root)) return fromCache(node.cacheStage);
+      return node.shuffleStage && (node.shuffleStage.work as StagePlan).shuffled(node, node.shuffleStage);
     };
     const order = lineage(root, (node) => sourceOf(node) !== undefined);
     const positions = new Map(order.map((node, i) => [node, i]));
@@ -53,6 +49,11 @@ export class StageGraph {
 
   get sources(): Stage[] {
     return [...new Set(this.nodes.flatMap(({ source }) => source?.stage ?? []))];
+  }
+
+  /** The stages that encoded the rows which this one reads. */
+  get encoders(): Stage[] {
+    return [...new Set(this.nodes.flatMap(({ source }) => source?.encoder ?? []))];
   }
 
   plan(): PlanNode[] {
@@ -86,9 +87,11 @@ export class StageGraph {
     for (const partition of partitions) {
       for (const [position, part] of this.reached(partition)) {
         const { source } = this.nodes[position] as StageNode;
-        if (source?.kind === "cache") read.set(source.stage, (read.get(source.stage) ?? new Set<number>()).add(part));
-        else if (source && !read.has(source.stage))
-          read.set(source.stage, new Set(indices(source.stage.work.partitions)));
+        if (!source) continue;
+        const tasks = read.get(source.stage) ?? new Set<number>();
+        read.set(source.stage, tasks);
+        const [first, end] = source.tasksOf(part);
+        if (!tasks.has(first)) for (let task = first; task < end; task++) tasks.add(task);
       }
     }
     return read;
@@ -106,9 +109,10 @@ export class StageGraph {
   }
 }
 
-function blocksOf({ stage, kind }: Source, partition: number): BlockRef[] {
-  const block = (task: number, bucket: number): BlockRef[] => blockOf(stage.accepted(task) as Accepted, bucket);
-  return kind === "cache"
-    ? block(partition, 0)
-    : indices(stage.work.partitions).flatMap((task) => block(task, partition));
+function blocksOf(source: Source, partition: number): BlockRef[] {
+  const [first, end] = source.tasksOf(partition);
+  const block = source.blockOf(partition);
+  const blocks: BlockRef[] = [];
+  for (let task = first; task < end; task++) blocks.push(...blockOf(source.stage.accepted(task) as Accepted, block));
+  return blocks;
 }

@@ -6,15 +6,19 @@ import type { Failure } from "../../shared/protocol/task.js";
 import { putBlob, type StoredBlob } from "../../shared/storage/blobs.js";
 import type { Run } from "../run/run.js";
 import type { Accepted, Launch } from "../scheduler/scheduling.js";
-import type { Stage, StageWork } from "../scheduler/stage.js";
+import { Stage, type StageWork } from "../scheduler/stage.js";
 import { DriverBroadcast } from "../variables/broadcast.js";
-import { type CallSite, describeSite } from "./node.js";
+import { type MergeShape, mergeShape } from "./merge-level.js";
+import { type CallSite, describeSite, type RddNode } from "./node.js";
 import type { Snapshot } from "./snapshot.js";
-import type { StageGraph } from "./stage-graph.js";
+import { fromBands, fromMaps, fromMerges, type Source } from "./sources.js";
+import { StageGraph } from "./stage-graph.js";
 import { taskError } from "./task-error.js";
 
 /** A larger program is stored once for its stage. A smaller one rides in each request. */
 const MOST_INLINE_PROGRAM = 64 * 1024;
+/** Output up to these sizes rides in the response. The driver keeps a shuffle's and a cache's for the whole run. */
+const MOST_INLINE_OUTPUT = { result: 3 * 2 ** 20, kept: 16 * 1024, keptForStage: 64 * 2 ** 20 };
 
 export interface StageDefinition {
   id: number;
@@ -33,17 +37,41 @@ export const argumentOf = (site: CallSite): string => `An argument of ${site.met
 /** Turns a stage's graph and closures into requests for a backend. */
 export class StagePlan implements StageWork {
   readonly #run: Run;
+  readonly #mergeShape: MergeShape | undefined;
+  #shuffled: Source | undefined;
   #weight = 0;
 
   constructor(
     readonly definition: StageDefinition,
     run: Run,
   ) {
+    const { graph, partitioning } = definition;
     this.#run = run;
+    this.#mergeShape = partitioning && mergeShape(graph.partitions, partitioning.count);
   }
 
   get partitions(): number {
     return this.definition.graph.partitions;
+  }
+
+  /**
+   * Where the rows of `node` are read, which `maps`, this plan's stage, shuffles. A merge level is planned when its first
+   * reader is, so its id lies between theirs.
+   */
+  shuffled(node: RddNode, maps: Stage): Source {
+    const shape = this.#mergeShape;
+    this.#shuffled ??= shape ? fromMerges(this.#mergeStage(node, maps, shape), maps, shape) : fromMaps(maps);
+    return this.#shuffled;
+  }
+
+  #mergeStage(node: RddNode, maps: Stage, shape: MergeShape): Stage {
+    const { site, snapshot, counted } = this.definition;
+    const run = this.#run;
+    const id = run.nextId("stage");
+    const layouts = new Map([[node, { count: shape.groups * shape.bands }]]);
+    const graph = new StageGraph(node, layouts, false, fromBands(maps, shape));
+    const sink: Sink = { kind: "merge", rdd: node.id, bandWidth: shape.bandWidth };
+    return new Stage(id, new StagePlan({ id, site, graph, sink, snapshot, counted }, run), run.scheduling);
   }
 
   upstream(partitions: number[]): Map<Stage, Iterable<number>> {
@@ -60,11 +88,11 @@ export class StagePlan implements StageWork {
   }
 
   async #program(): Promise<StageProgram> {
-    const { graph, sink, partitioning = null, snapshot, site } = this.definition;
+    const { graph, partitioning = null, snapshot, site } = this.definition;
     const { realm, accumulators } = this.#run;
     const ofRows = mergeNeeds([
       ...graph.nodes.flatMap(({ node, source }) => (source ? [] : (node.encodeRows?.() ?? []))),
-      ...graph.sources.flatMap((stage) => Array.from(stage.allAccepted(), ({ needs }) => needs)),
+      ...graph.encoders.flatMap((stage) => Array.from(stage.allAccepted(), ({ needs }) => needs)),
     ]);
     const closures = snapshot.extract([
       snapshot.codecs,
@@ -84,7 +112,7 @@ export class StagePlan implements StageWork {
     broadcasts.sort((a, b) => a.handle - b.handle);
     return {
       nodes: graph.plan(),
-      sink,
+      sink: this.#sink(),
       closures: closures.bytes,
       modules: mergeNeeds([ofRows, closures.needs, ...broadcasts.map(({ needs }) => needs)]).modules,
       broadcasts: await Promise.all(
@@ -95,6 +123,13 @@ export class StagePlan implements StageWork {
       files: await this.#run.addedFiles.stored(this.#run.storage, this.#run.scratch),
       scoped: [...handles].some((handle) => accumulators.get(handle)?.once),
     };
+  }
+
+  #sink(): Sink {
+    const { sink } = this.definition;
+    const { result, kept, keptForStage } = MOST_INLINE_OUTPUT;
+    const mostInline = sink.kind === "result" ? result : Math.min(kept, Math.floor(keptForStage / this.partitions));
+    return { bandWidth: this.#mergeShape?.bandWidth, ...sink, mostInline };
   }
 
   onAccepted({ output }: Accepted): void {

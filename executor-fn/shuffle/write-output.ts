@@ -1,12 +1,18 @@
 import type { Needs, Realm } from "../../shared/codec/realm.js";
-import { type Output, type Partitioning, resultTooLarge, type Sink } from "../../shared/protocol/plan.js";
+import {
+  type BlockRef,
+  type Output,
+  type Partitioning,
+  resultTooLarge,
+  type Sink,
+} from "../../shared/protocol/plan.js";
 import { Buckets } from "../memory/buckets.js";
 import type { Batches } from "../operators/operator.js";
 import type { Task } from "../task/task.js";
+import { type Blocks, inBands } from "./bands.js";
+import { MergedBands } from "./merge.js";
 import { partitioner } from "./partitioner.js";
 
-/** Output up to this size rides in the response. The driver keeps a shuffle's and a cache's for the whole run. */
-const MOST_INLINE = { result: 3 * 1024 * 1024, cache: 16 * 1024, shuffle: 16 * 1024 };
 /** Output up to this size is stored in one call, without a stream. */
 const MOST_IN_ONE_PIECE = 4 * 1024 * 1024;
 
@@ -18,6 +24,7 @@ export async function writeOutput(
   task: Task,
   realm: Realm,
 ): Promise<{ output: Output; needs: Needs }> {
+  if (sink.kind === "merge") return writeMerged(sink, task);
   const { limit = Number.POSITIVE_INFINITY, mostBytes = Number.POSITIVE_INFINITY } = sink;
   const bucketOf = partitioning ? partitioner(partitioning, task.request.attempt.partition, sink.rdd) : () => 0;
   const pairs = partitioning !== null && partitioning.kind !== "even";
@@ -31,23 +38,38 @@ export async function writeOutput(
       if (rows >= limit) break;
     }
     buckets.flush();
-
-    let end = 0;
-    const ends = buckets.sizes().map((size) => {
-      end += size;
-      return end;
-    });
-    function* chunks(): Generator<Uint8Array> {
-      for (let bucket = 0; bucket < ends.length; bucket++) yield* buckets.chunks(bucket);
-    }
-    async function* streamed(): AsyncGenerator<Uint8Array> {
-      yield* chunks();
-    }
-    const whole = end <= MOST_IN_ONE_PIECE ? Buffer.concat([...chunks()]) : undefined;
-    const content = whole && end <= MOST_INLINE[sink.kind] ? whole : task.scratchLocation("blocks");
-    if (typeof content === "string") await task.storage.write(content, whole ?? streamed());
-    return { output: { content, ends, rows, weight: buckets.weight, digest: buckets.digest }, needs: buckets.needs };
+    const stored = await store(sink.bandWidth ? inBands(buckets, sink.bandWidth) : buckets, sink, task);
+    return { output: { ...stored, rows, weight: buckets.weight, digest: buckets.digest }, needs: buckets.needs };
   } finally {
     buckets.close();
   }
+}
+
+async function writeMerged(sink: Sink, task: Task): Promise<{ output: Output; needs: Needs }> {
+  const merged = new MergedBands(sink.bandWidth as number, task);
+  try {
+    await merged.read(task.request.splits.flatMap(([, , { data }]) => data as BlockRef[]));
+    const output = { ...(await store(merged, sink, task)), rows: 0, weight: 0, digest: merged.digest };
+    return { output, needs: { modules: [], handles: [] } };
+  } finally {
+    merged.close();
+  }
+}
+
+async function store(blocks: Blocks, { mostInline = 0 }: Sink, task: Task): Promise<Pick<Output, "content" | "ends">> {
+  let end = 0;
+  const ends = blocks.sizes().map((size) => {
+    end += size;
+    return end;
+  });
+  function* chunks(): Generator<Uint8Array> {
+    for (let index = 0; index < ends.length; index++) yield* blocks.chunks(index);
+  }
+  async function* streamed(): AsyncGenerator<Uint8Array> {
+    yield* chunks();
+  }
+  const whole = end <= MOST_IN_ONE_PIECE ? Buffer.concat([...chunks()]) : undefined;
+  const content = whole && end <= mostInline ? whole : task.scratchLocation("blocks");
+  if (typeof content === "string") await task.storage.write(content, whole ?? streamed());
+  return { content, ends };
 }

@@ -27,15 +27,19 @@ export interface PlanNode {
   parents: number[];
 }
 
-/** Where a stage's rows go. All three write blocks of frames. */
+/** Where a stage's rows go. A merge takes no rows: it regroups the blocks that its one node reads. */
 export interface Sink {
-  kind: "result" | "cache" | "shuffle";
+  kind: "result" | "cache" | "shuffle" | "merge";
   /** The RDD to blame for a row that the sink can't take. */
   rdd: number;
   /** Ends the task after this many rows, and computes no more than those. */
   limit?: number;
   /** Fails the task once its {@link Output.weight} is more than this. */
   mostBytes?: number;
+  /** Output up to this many bytes rides in the response. */
+  mostInline?: number;
+  /** For both stages of a shuffle with a merge level: how many reducers one merge task writes for. */
+  bandWidth?: number | undefined;
 }
 
 /** How pairs are spread over partitions by their keys. */
@@ -63,7 +67,7 @@ export interface AddedFile {
   driverPath: string;
 }
 
-/** What a task's sink wrote: one block for each partition of the next stage, end to end. */
+/** What a task's sink wrote: one block for each partition of the next stage, or for each band of them, end to end. */
 export interface Output {
   /** The blocks themselves, when they are small, or where they are stored. */
   content: Uint8Array | string;
