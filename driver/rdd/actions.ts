@@ -1,13 +1,12 @@
-import { FanfoldError } from "../../shared/errors.js";
 import { compareKeys } from "../../shared/keys/compare.js";
 import type { Action } from "../planner/action.js";
 import type { RddNode } from "../planner/node.js";
 import { indices } from "../planner/stage-graph.js";
-import { callback, wholeNumber } from "./arguments.js";
-import { ByKey } from "./by-key.js";
-
-export const emptyError = (method: string): FanfoldError =>
-  new FanfoldError(`${method}() needs at least one row, but the RDD is empty.`);
+import { callback, emptyError, optionalCallback, wholeNumber } from "./arguments.js";
+import type { GraphBuilder } from "./graph.js";
+import { localIterator } from "./local-iterator.js";
+import { NumberActions } from "./number-actions.js";
+import { joined } from "./rows.js";
 
 /** The first `n` rows. It scans one partition, then as many more as Spark would. */
 export async function takeRows(action: Action, node: RddNode, n: number): Promise<unknown[]> {
@@ -23,11 +22,38 @@ export async function takeRows(action: Action, node: RddNode, n: number): Promis
   return rows.slice(0, n);
 }
 
+function only<T>(method: string, rows: T[]): T {
+  if (rows.length === 0) throw emptyError(method);
+  return rows[0] as T;
+}
+
+async function best<T>(
+  action: Action,
+  graph: GraphBuilder,
+  node: RddNode,
+  { n, key, largest }: { n: number; key: ((row: T) => unknown) | undefined; largest: boolean },
+): Promise<T[]> {
+  const args = { n: wholeNumber(graph.site, n, "n", 0), key: optionalCallback(graph.site, key, "the key"), largest };
+  if (n === 0) return [];
+  const ranked = (await action.compute(graph.step(node, "best", args))).flat(2) as [unknown, T][];
+  ranked.sort(([a], [b]) => (largest ? compareKeys(b, a) : compareKeys(a, b)));
+  return ranked.slice(0, n).map(([, row]) => row);
+}
+
 /** Actions that bring rows, or a summary of them, to the driver. */
-export abstract class Actions<T> extends ByKey<T> {
+export abstract class Actions<T> extends NumberActions<T> {
   /** All rows, in order. It fails early when they pass `--max-result-size`. */
   collect(): Promise<T[]> {
-    return this.act("collect", async (action) => (await action.compute(this.node)).flat() as T[]);
+    return this.act("collect", async (action) => joined(await action.compute(this.node)) as T[]);
+  }
+
+  /** All rows, in order, for `for await`. The driver holds one partition at a time, and computes none ahead. */
+  toLocalIterator(): AsyncGenerator<T, void, undefined> {
+    return localIterator(this.node, (body) => this.act("toLocalIterator", body), this.run.signal) as AsyncGenerator<
+      T,
+      void,
+      undefined
+    >;
   }
 
   /** How many rows there are. */
@@ -40,11 +66,7 @@ export abstract class Actions<T> extends ByKey<T> {
 
   /** The first row. Rejects when there is none. */
   first(): Promise<T> {
-    return this.act("first", async (action) => {
-      const rows = await takeRows(action, this.node, 1);
-      if (rows.length === 0) throw emptyError("first");
-      return rows[0] as T;
-    });
+    return this.act("first", async (action) => only("first", (await takeRows(action, this.node, 1)) as T[]));
   }
 
   /** The first `n` rows. It computes only as many partitions as it needs. */
@@ -57,40 +79,48 @@ export abstract class Actions<T> extends ByKey<T> {
 
   /** The `n` largest rows, by `key` if given, largest first. */
   top(n: number, key?: (row: T) => unknown): Promise<T[]> {
-    return this.best("top", n, key, true);
+    return this.act("top", (action, graph) => best(action, graph, this.node, { n, key, largest: true }));
   }
 
-  /** @internal */
-  protected best(method: string, n: number, key: ((row: T) => unknown) | undefined, largest: boolean): Promise<T[]> {
-    return this.act(method, async (action, graph) => {
-      const args = {
-        n: wholeNumber(graph.site, n, "n", 0),
-        key: key === undefined ? key : callback(graph.site, key, "the key"),
-        largest,
-      };
-      if (n === 0) return [];
-      const ranked = (await action.compute(graph.step(this.node, "best", args))).flat(2) as [unknown, T][];
-      ranked.sort(([a], [b]) => (largest ? compareKeys(b, a) : compareKeys(a, b)));
-      return ranked.slice(0, n).map(([, row]) => row);
-    });
+  /** The `n` smallest rows, by `key` if given, smallest first. */
+  takeOrdered(n: number, key?: (row: T) => unknown): Promise<T[]> {
+    return this.act("takeOrdered", (action, graph) => best(action, graph, this.node, { n, key, largest: false }));
   }
 
-  /** Merges all rows with `f`, which must be associative. Rejects when there are none. */
-  reduce(f: (a: T, b: T) => T): Promise<T> {
-    return this.act("reduce", async (action, graph) => {
-      const add = callback(graph.site, f);
-      const totals = (await action.compute(graph.step(this.node, "fold", { add }))).flat();
-      if (totals.length === 0) throw emptyError("reduce");
-      let total = totals[0];
-      for (const next of totals.slice(1)) total = await add(total, next);
-      return total as T;
-    });
+  /** The smallest row, by `key` if given. Rejects when there is none. */
+  min(key?: (row: T) => unknown): Promise<T> {
+    return this.act("min", async (action, graph) =>
+      only("min", await best(action, graph, this.node, { n: 1, key, largest: false })),
+    );
+  }
+
+  /** The largest row, by `key` if given. Rejects when there is none. */
+  max(key?: (row: T) => unknown): Promise<T> {
+    return this.act("max", async (action, graph) =>
+      only("max", await best(action, graph, this.node, { n: 1, key, largest: true })),
+    );
+  }
+
+  /** Whether there are no rows. It computes one at most. */
+  isEmpty(): Promise<boolean> {
+    return this.act(
+      "isEmpty",
+      async (action, graph) =>
+        (await takeRows(action, graph.step(this.node, "reshape", { to: "nothing" }), 1)).length === 0,
+    );
   }
 
   /** Calls `f` for each row, in a task. What it does outside Fanfold happens at least once. */
   foreach(f: (row: T) => unknown): Promise<void> {
     return this.act("foreach", async (action, graph) => {
       await action.compute(graph.step(this.node, "foreach", { f: callback(graph.site, f) }));
+    });
+  }
+
+  /** Calls `f` once for each partition, empty ones too, in a task. The place to open a connection. */
+  foreachPartition(f: (rows: Iterable<T>) => unknown): Promise<void> {
+    return this.act("foreachPartition", async (action, graph) => {
+      await action.compute(graph.step(this.node, "foreachPartition", { f: callback(graph.site, f) }));
     });
   }
 }

@@ -26,3 +26,27 @@ export function partitionCount(site: CallSite, count: unknown): number {
 export function optionalPartitionCount(site: CallSite, count: unknown): number | undefined {
   return count === undefined ? undefined : partitionCount(site, count);
 }
+
+export function optionalCallback(site: CallSite, f: unknown, what: string): Callback | undefined {
+  return f === undefined ? undefined : callback(site, f, what);
+}
+
+export function flag(site: CallSite, value: unknown, what: string): boolean {
+  if (typeof value === "boolean") return value;
+  throw badArgument(site, what, "true or false", value);
+}
+
+/** Refuses an option that isn't among `known`, since a misspelt one would be ignored. */
+export function optionsOf<Options extends object>(
+  site: CallSite,
+  options: Options,
+  ...known: (keyof Options & string)[]
+): Options {
+  const isObject = typeof options === "object" && options !== null;
+  if (isObject && Object.keys(options).every((name) => (known as string[]).includes(name))) return options;
+  throw badArgument(site, "the options", `like { ${known.join(", ")} }`, options);
+}
+
+export function emptyError(method: string): FanfoldError {
+  return new FanfoldError(`${method}() needs at least one row, but the RDD is empty.`);
+}

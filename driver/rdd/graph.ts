@@ -1,9 +1,20 @@
 // The few primitives that every RDD method is built from.
-import type { ArgsOf, OperatorName } from "../../shared/protocol/operators.js";
+import type { ArgsOf, OperatorName, Shape } from "../../shared/protocol/operators.js";
 import type { Partitioning } from "../../shared/protocol/plan.js";
-import { arranged, changingKeys } from "../planner/layouts.js";
+import { arranged, changingKeys, keepingKeys, meetingPlace } from "../planner/layouts.js";
 import type { CallSite, Layout, NodeDefinition, Planning, RddNode } from "../planner/node.js";
 import type { Run } from "../run/run.js";
+
+/** What can be said of a node without running an action. */
+export interface Outline {
+  mayShuffle?: boolean;
+  /** Once an action has worked it out. */
+  layout?: Layout;
+}
+
+const outlines = new WeakMap<RddNode, Outline>();
+
+export const outlineOf = (node: RddNode): Outline => outlines.get(node) ?? {};
 
 /** Makes the nodes for one call of an RDD method. */
 export class GraphBuilder {
@@ -18,7 +29,18 @@ export class GraphBuilder {
 
   /** Any node: a source when it has no parents, and a combination when it has several. */
   node<Name extends OperatorName>(definition: NodeDefinition & { operator: Name; args: ArgsOf<Name> }): RddNode {
-    return { ...definition, id: this.run.nextId("rdd"), site: this.site };
+    const outline: Outline = {};
+    const node: RddNode = {
+      ...definition,
+      id: this.run.nextId("rdd"),
+      site: this.site,
+      async layout(parents, planning) {
+        outline.layout = await definition.layout(parents, planning);
+        return outline.layout;
+      },
+    };
+    outlines.set(node, outline);
+    return node;
   }
 
   /** Each partition of the result comes from the same partition of `parent`. */
@@ -33,8 +55,25 @@ export class GraphBuilder {
 
   /** `parent`'s rows, lying by the partitioning that `choose` gives. They are shuffled unless they already do. */
   shuffle(parent: RddNode, choose: (planning: Planning) => Partitioning | Promise<Partitioning>): RddNode {
-    return this.step(parent, "concat", null, async ([layout], planning) =>
+    const node = this.step(parent, "concat", null, async ([layout], planning) =>
       arranged(layout as Layout, await choose(planning)),
     );
+    outlineOf(node).mayShuffle = true;
+    return node;
+  }
+
+  /** `parent`'s pairs with equal keys in one partition: of `count` partitions, if given. */
+  byKey(parent: RddNode, count: number | undefined): RddNode {
+    return this.shuffle(parent, (planning) => meetingPlace([parent], count, planning));
+  }
+
+  /** As {@link byKey}, for RDDs whose equal keys must meet in the same partition of each. */
+  together(parents: RddNode[], count: number | undefined): RddNode[] {
+    return parents.map((parent) => this.shuffle(parent, (planning) => meetingPlace(parents, count, planning)));
+  }
+
+  /** Each row of `parent` in another shape. */
+  reshape(parent: RddNode, to: Shape): RddNode {
+    return this.step(parent, "reshape", { to }, to === "keyAlone" || to === "keyAndOne" ? keepingKeys : changingKeys);
   }
 }

@@ -1,10 +1,12 @@
 import { Refusal } from "../../shared/codec/refusal.js";
 import { messageOf } from "../../shared/errors.js";
 import { Action } from "../planner/action.js";
-import type { RddNode } from "../planner/node.js";
+import type { CallSite, RddNode } from "../planner/node.js";
 import { locate } from "../run/job-errors.js";
 import type { Run } from "../run/run.js";
 import { DRIVER_ONLY } from "../variables/realm.js";
+import { badArgument } from "./arguments.js";
+import { describeLineage } from "./debug-string.js";
 import { GraphBuilder } from "./graph.js";
 import type { RDD } from "./rdd.js";
 
@@ -57,6 +59,29 @@ export abstract class Lineage<T> {
       throw error;
     });
     return result;
+  }
+
+  /** @internal The node of an RDD that was passed to one of this one's methods. */
+  protected nodeOf(site: CallSite, other: unknown): RddNode {
+    if (other instanceof Lineage && other.run === this.run) return other.node;
+    throw badArgument(site, "the other RDD", "an RDD of this run", other);
+  }
+
+  /** The name that `setName` gave it. */
+  get name(): string | undefined {
+    return this.node.name;
+  }
+
+  /** Names it, for `toDebugString`. */
+  setName(name: string): this {
+    if (typeof name !== "string") throw badArgument(this.run.callSite("setName"), "the name", "a string", name);
+    this.node.name = name;
+    return this;
+  }
+
+  /** The calls that it comes from, latest first. It computes nothing, so only planned RDDs show their partitions. */
+  toDebugString(): string {
+    return describeLineage(this.node);
   }
 
   /** How many partitions it has. Async, because those of a file source are known only once it is listed. */

@@ -5,3 +5,10 @@ export type Awaitable<T> = T | Promise<T>;
 export type Value = [] | {} | null | undefined;
 /** What a callback may return for many rows. */
 export type Rows<T> = Awaitable<Iterable<T>> | AsyncIterable<T>;
+
+/** The rows of all partitions in one array. `flat` is many times slower. */
+export function joined(partitions: unknown[][]): unknown[] {
+  const all: unknown[] = [];
+  for (const rows of partitions) for (let i = 0; i < rows.length; i++) all.push(rows[i]);
+  return all;
+}

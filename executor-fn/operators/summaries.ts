@@ -39,7 +39,7 @@ export async function* best({ rows, args: { n, key, largest } }: InputOf<"best">
   for await (const batch of rows()) {
     for (const row of batch) {
       let rank = key ? key(row) : row;
-      if (isThenable(rank)) rank = await rank;
+      if (key && isThenable(rank)) rank = await rank;
       if (worst && sign * compareKeys(rank, worst[0]) >= 0) continue;
       if (kept.push([rank, row]) >= 2 * n + 64) trim();
     }
