@@ -19,8 +19,11 @@ export function archive(files: BundleFiles): Archive {
   return { bytes, hash: hashOf(bytes) };
 }
 
-export async function runtimeFiles(): Promise<BundleFiles> {
-  const names = (await readdir(RUNTIME_FOLDER)).sort();
-  const texts = await Promise.all(names.map((name) => readFile(join(RUNTIME_FOLDER, name), "utf8")));
+/** The texts of the files of a folder that has no folders in it. */
+export async function readFolder(folder: string): Promise<BundleFiles> {
+  const names = (await readdir(folder)).sort();
+  const texts = await Promise.all(names.map((name) => readFile(join(folder, name), "utf8")));
   return Object.fromEntries(names.map((name, i) => [name, texts[i] as string]));
 }
+
+export const runtimeFiles = (): Promise<BundleFiles> => readFolder(RUNTIME_FOLDER);

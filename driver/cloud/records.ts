@@ -32,15 +32,32 @@ export const isOpen = ({ status }: CloudRun): boolean => status === "queued" || 
 /** The record of a run, with `lost` for the status of one whose driver has been silent for too long. */
 export async function readRecord(documents: Documents, runId: string): Promise<Versioned<CloudRun> | undefined> {
   const found = await documents.read<CloudRun>(`runs/${runId}`);
-  if (!found || !isOpen(found.value) || documents.now() <= found.value.aliveUntil) return found;
-  const { status, driver, aliveUntil } = found.value;
+  return found && { ...found, value: asOf(documents.now(), found.value) };
+}
+
+export function asOf(now: number, run: CloudRun): CloudRun {
+  const { status, driver, aliveUntil } = run;
+  if (!isOpen(run) || now <= aliveUntil) return run;
   const error =
     status === "queued"
       ? `Lambda never started the driver, ${driver}. Check the account's concurrency with \`fanfold doctor\`.`
       : `The driver stopped reporting: it was killed, or could not reach S3. See the log of the function ${driver}.`;
-  return { ...found, value: { ...found.value, status: "lost", endedAt: aliveUntil, error } };
+  return { ...run, status: "lost", endedAt: aliveUntil, error };
 }
 
 /** See {@link Documents.swap}. */
 export const swapRecord = (documents: Documents, run: CloudRun, over?: string): Promise<string | undefined> =>
   documents.swap(`runs/${run.runId}`, run, over);
+
+/** How a run ends that someone cancelled. */
+export const CANCELLED = { status: "stopped", error: "The run was cancelled." } as const;
+
+/** The one spelling of a tick's time. Undefined for anything but a real time in ISO 8601, with its zone. */
+export function parseTick(text: unknown): string | undefined {
+  const [, day] = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/.exec(String(text)) ?? [];
+  const time = new Date(String(text));
+  // Date takes 30 February for a day in March.
+  return day && !Number.isNaN(time.getTime()) && new Date(day).toISOString().startsWith(day)
+    ? time.toISOString()
+    : undefined;
+}

@@ -1,35 +1,49 @@
-import { mkdir, writeFile } from "node:fs/promises";
-import { basename, join } from "node:path";
-import { gunzipSync } from "node:zlib";
-import { FanfoldError } from "../../shared/errors.js";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
 import { BUCKET_VARIABLE, type CodeArchive } from "../../shared/protocol/loader.js";
-import { hashOf } from "../../shared/storage/blobs.js";
+import { unpackArchive } from "../../shared/storage/archives.js";
 import { Storage } from "../../shared/storage/storage.js";
 
-/** Archives of code, fetched, checked and unpacked once for the container's life. */
+/** A container may serve many jobs, and its disk is for their spills. */
+const MOST_BYTES = 64 * 2 ** 20;
+
+/** Archives of code, fetched, checked and unpacked once for as long as they are in use. */
 export class CodeCache {
   readonly #root: string;
   readonly #storage = new Storage();
-  readonly #folders = new Map<string, string>();
+  /** By hash, the least recently used first. */
+  readonly #sizes = new Map<string, number>();
 
   constructor(root: string) {
     this.#root = root;
   }
 
-  async folderOf({ key, hash }: CodeArchive): Promise<string> {
-    const known = this.#folders.get(hash);
-    if (known) return known;
+  /** The S3 requests sent since this was last called. */
+  takeRequestCounts(): Record<string, number> {
+    return this.#storage.takeRequestCounts();
+  }
 
-    const location = `s3://${process.env[BUCKET_VARIABLE]}/${key}`;
-    const archive = await this.#storage.read(location);
-    if (hashOf(archive) !== hash) {
-      throw new FanfoldError(`The code at ${location} is not what the driver stored, so it was not run.`);
+  /** The folder of each archive. Other archives may be deleted to make room. */
+  async foldersOf(archives: CodeArchive[]): Promise<string[]> {
+    // Settled, because work that outlasts a handler wakes up in the next invocation.
+    const fetched = await Promise.allSettled(archives.map((archive) => this.#fetch(archive)));
+    for (const outcome of fetched) if (outcome.status === "rejected") throw outcome.reason;
+
+    let total = [...this.#sizes.values()].reduce((sum, size) => sum + size, 0);
+    for (const [hash, size] of this.#sizes) {
+      if (total <= MOST_BYTES || archives.some((archive) => archive.hash === hash)) break;
+      total -= size;
+      this.#sizes.delete(hash);
+      await rm(join(this.#root, hash), { recursive: true, force: true });
     }
-    const folder = join(this.#root, hash);
-    await mkdir(folder, { recursive: true });
-    const files = Object.entries<string>(JSON.parse(gunzipSync(archive).toString()));
-    await Promise.all(files.map(([name, text]) => writeFile(join(folder, basename(name)), text)));
-    this.#folders.set(hash, folder);
-    return folder;
+    return archives.map(({ hash }) => join(this.#root, hash));
+  }
+
+  async #fetch(archive: CodeArchive): Promise<void> {
+    const { hash } = archive;
+    const bucket = process.env[BUCKET_VARIABLE] as string;
+    const size = this.#sizes.get(hash) ?? (await unpackArchive(this.#storage, bucket, archive, join(this.#root, hash)));
+    this.#sizes.delete(hash);
+    this.#sizes.set(hash, size);
   }
 }

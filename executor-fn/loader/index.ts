@@ -1,7 +1,7 @@
 // The deployed function. It knows nothing of tasks: it fetches code by its hash, and calls it.
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { createContainerHome } from "../../shared/aws/container-home.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import {
   type Handler,
@@ -12,7 +12,7 @@ import {
 } from "../../shared/protocol/loader.js";
 import { CodeCache } from "./code-cache.js";
 
-const home = join(tmpdir(), `fanfold-${process.pid}`);
+const home = createContainerHome();
 const code = new CodeCache(join(home, "code"));
 
 export async function handler(event: LoaderEvent): Promise<LoaderResult> {
@@ -21,10 +21,11 @@ export async function handler(event: LoaderEvent): Promise<LoaderResult> {
     return { error, retryable: false };
   }
   try {
-    const [runtime, jobFolder] = await Promise.all([code.folderOf(event.runtime), code.folderOf(event.job)]);
+    const [runtime, jobFolder] = (await code.foldersOf([event.runtime, event.job])) as [string, string];
     const { handle } = (await import(pathToFileURL(join(runtime, RUNTIME_ENTRY)).href)) as { handle: Handler };
     const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
-    const response = await handle(Buffer.from(event.payload, "base64"), { jobFolder, tempFolder: home, memoryMb });
+    const host = { jobFolder, tempFolder: home, memoryMb, requests: code.takeRequestCounts() };
+    const response = await handle(Buffer.from(event.payload, "base64"), host);
     return { payload: Buffer.from(response.buffer, response.byteOffset, response.length).toString("base64") };
   } catch (error) {
     // The runtime has its own copy of the class, so the name decides.

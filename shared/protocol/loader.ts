@@ -44,4 +44,6 @@ export interface Host {
   /** The container's own disk. */
   tempFolder: string;
   memoryMb: number;
+  /** The S3 requests that the loader sent for this invocation, by operation, for the run's cost. */
+  requests?: Record<string, number> | undefined;
 }

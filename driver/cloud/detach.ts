@@ -1,0 +1,51 @@
+import { existsSync } from "node:fs";
+import { UsageError } from "../../shared/errors.js";
+import { driverName, type RemoteOptions } from "../../shared/protocol/cluster.js";
+import { CODE_PREFIX, LOADER_VERSION } from "../../shared/protocol/loader.js";
+import { Storage } from "../../shared/storage/storage.js";
+import { archive } from "../bundler/archive.js";
+import type { BundleOptions } from "../bundler/bundle.js";
+import { packageJob } from "../bundler/package-job.js";
+import { newRunId } from "../run/home.js";
+import { type SubmitOptions, settingsOf } from "../run/settings.js";
+import { executorOf, findCluster } from "./cluster.js";
+import { Documents } from "./documents.js";
+import { launch } from "./launch.js";
+
+/** Lambda takes 1 MB for an asynchronous event. */
+const MOST_OPTION_BYTES = 1_000_000;
+
+/** Starts a job with its driver in Lambda, and returns the run's id. */
+export async function detach(submitted: SubmitOptions, warn: (message: string) => void): Promise<string> {
+  const { job, master = "lambda", profile, region, signal: _, progress: __, report, ...others } = submitted;
+  const executor = executorOf({ master });
+  const { name, args, aws } = settingsOf({ ...submitted, master });
+  if (report !== undefined) {
+    throw new UsageError("--report can't go with --detach, which returns before the run ends. Use `fanfold report`.");
+  }
+  const options: RemoteOptions = { ...others, name, args };
+  if (Buffer.byteLength(JSON.stringify(options)) > MOST_OPTION_BYTES) {
+    throw new UsageError("A detached job's arguments must be under 1 MB. Put them into S3, and pass their location.");
+  }
+  const local = args.find((arg) => /[./]/.test(arg) && existsSync(arg));
+  if (local) warn(`${local} is on this machine, where a detached job can't read or write. Use an s3:// location.`);
+
+  const { bytes, hash } = archive(await packageJob(job, submitted as BundleOptions));
+  const { bucket } = await findCluster({ master, profile, region });
+  const runId = newRunId();
+  const folder = `${CODE_PREFIX}/${runId}`;
+  const code = { key: `${folder}/${hash}`, hash };
+  const [storage, documents] = [new Storage(aws), new Documents(bucket, aws)];
+  try {
+    await storage.write(`s3://${bucket}/${code.key}`, bytes);
+    const run = { runId, name, driver: driverName(executor) };
+    await launch(documents, aws, run, { version: LOADER_VERSION, runId, code, options });
+    return runId;
+  } catch (error) {
+    await storage.deleteFolder(`s3://${bucket}/${folder}`).catch(() => {});
+    throw error;
+  } finally {
+    documents.close();
+    await storage.close();
+  }
+}

@@ -1,0 +1,213 @@
+// The checks of `fanfold doctor`. Each makes the calls that a run would.
+import {
+  GetAccountSettingsCommand,
+  GetFunctionConcurrencyCommand,
+  GetFunctionConfigurationCommand,
+  InvokeCommand,
+  LambdaClient,
+} from "@aws-sdk/client-lambda";
+import { clientConfig, setUpProblem } from "../../shared/aws/client-config.js";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
+import { driverName, HISTORY_PREFIX } from "../../shared/protocol/cluster.js";
+import {
+  BUCKET_VARIABLE,
+  CODE_PREFIX,
+  LOADER_VERSION,
+  type LoaderEvent,
+  RUNTIME_ENTRY,
+  SCRATCH_PREFIX,
+  VERSION_VARIABLE,
+} from "../../shared/protocol/loader.js";
+import { Storage } from "../../shared/storage/storage.js";
+import { permanentError } from "../backends/lambda-errors.js";
+import { archive } from "../bundler/archive.js";
+import { formatCount } from "../history/units.js";
+import { newRunId } from "../run/home.js";
+import { type ClusterOptions, executorOf } from "./cluster.js";
+
+/** `text` says what was found and, unless that is `ok`, how to mend it. */
+export interface Finding {
+  check: string;
+  verdict: "ok" | "warning" | "problem" | "skipped";
+  text: string;
+}
+
+type Outcome = string | { warning: string };
+
+const PATIENCE_MS = 20_000;
+/** Under this, a job of any size mostly waits. */
+const LOW_CONCURRENCY = 100;
+const REDEPLOY = "Deploy the cluster again with this release of Fanfold: `npx cdk deploy`.";
+
+const patience = () => ({ abortSignal: AbortSignal.timeout(PATIENCE_MS) });
+
+/** Gives each finding as it is made. A check is skipped when one that it needs has found a problem. */
+export async function* diagnose(options: ClusterOptions): AsyncGenerator<Finding> {
+  const examined = new Examination(options);
+  const checks: [check: string, needs: string[], run: () => Promise<Outcome>][] = [
+    ["region", [], () => examined.region()],
+    ["credentials", [], () => examined.credentials()],
+    ["function", ["region", "credentials"], () => examined.executor()],
+    ["loader", ["function"], async () => examined.loader()],
+    ["bucket", ["function"], () => examined.bucket()],
+    ["invocation", ["loader", "bucket"], () => examined.invocation()],
+    ["driver", ["function"], () => examined.driver()],
+    ["concurrency", ["function"], () => examined.concurrency()],
+  ];
+  const passed = new Set<string>();
+  try {
+    for (const [check, needs, run] of checks) {
+      const missing = needs.find((need) => !passed.has(need));
+      if (missing) {
+        yield { check, verdict: "skipped", text: `needs ${missing}` };
+        continue;
+      }
+      const finding = await run().then(
+        (outcome): Finding =>
+          typeof outcome === "string"
+            ? { check, verdict: "ok", text: outcome }
+            : { check, verdict: "warning", text: outcome.warning },
+        (error): Finding => ({ check, verdict: "problem", text: setUpProblem(error) ?? messageOf(error) }),
+      );
+      if (finding.verdict !== "problem") passed.add(check);
+      yield finding;
+    }
+  } finally {
+    await examined.close();
+  }
+}
+
+class Examination {
+  readonly #name: string;
+  readonly #lambda: LambdaClient;
+  readonly #storage: Storage;
+  #variables: Record<string, string> = {};
+
+  constructor(options: ClusterOptions) {
+    this.#name = executorOf(options);
+    this.#lambda = new LambdaClient(clientConfig(options, 1));
+    this.#storage = new Storage(options);
+  }
+
+  region(): Promise<string> {
+    return this.#lambda.config.region();
+  }
+
+  async credentials(): Promise<Outcome> {
+    const { accessKeyId } = await this.#lambda.config.credentials();
+    return `found, for the access key that ends in ${accessKeyId.slice(-4)}`;
+  }
+
+  async executor(): Promise<Outcome> {
+    const found = await this.#describe(this.#name);
+    this.#variables = found.Environment?.Variables ?? {};
+    if (!this.#variables[BUCKET_VARIABLE]) {
+      throw new FanfoldError(`${this.#name} is not a Fanfold executor. Name yours with --master lambda://FUNCTION.`);
+    }
+    if (found.State === "Failed") throw new FanfoldError(`${this.#name} is broken: ${found.StateReason} ${REDEPLOY}`);
+    return `${this.#name}, with ${formatCount(found.MemorySize ?? 0)} MB and ${found.Timeout} s for an attempt`;
+  }
+
+  loader(): Outcome {
+    const version = this.#variables[VERSION_VARIABLE];
+    if (Number(version) === LOADER_VERSION) return `version ${version}`;
+    const remedy = Number(version) > LOADER_VERSION ? "Upgrade Fanfold on this machine." : REDEPLOY;
+    throw new FanfoldError(`It has version ${version}, and this release needs ${LOADER_VERSION}. ${remedy}`);
+  }
+
+  async bucket(): Promise<Outcome> {
+    const folder = `${this.#root}/${SCRATCH_PREFIX}/${newRunId()}`;
+    try {
+      await this.#storage.write(`${folder}/probe`, new Uint8Array(1));
+      await this.#storage.read(`${folder}/probe`).finally(() => this.#storage.deleteFolder(folder));
+      await this.#storage.stat(`${this.#root}/${HISTORY_PREFIX}/runs/probe`);
+    } catch (error) {
+      const [cause] = messageOf(error).split(/(?<=\.) /);
+      throw new FanfoldError(`${cause} Have your role passed to the cluster's grantSubmit, and deploy again.`);
+    }
+    return `${this.#root} can be written, read, listed and cleaned`;
+  }
+
+  /** Has the loader fetch and run an echo, as it would a job. */
+  async invocation(): Promise<Outcome> {
+    const { bytes, hash } = archive({ [RUNTIME_ENTRY]: "export const handle = async (payload) => payload;" });
+    const code = { key: `${CODE_PREFIX}/${newRunId()}/${hash}`, hash };
+    // A hash of its own each time, or a warm container would not go to the bucket.
+    const job = archive({ probe: code.key });
+    const jobCode = { key: `${code.key}-job`, hash: job.hash };
+    const event: LoaderEvent = { version: LOADER_VERSION, runtime: code, job: jobCode, payload: "echo" };
+    const locations = [code, jobCode].map(({ key }) => `${this.#root}/${key}`) as [string, string];
+    try {
+      await Promise.all([this.#storage.write(locations[0], bytes), this.#storage.write(locations[1], job.bytes)]);
+      const command = new InvokeCommand({ FunctionName: this.#name, Payload: Buffer.from(JSON.stringify(event)) });
+      const answer = await this.#lambda.send(command, patience()).then(
+        ({ Payload }) => JSON.parse(Payload?.transformToString() || "{}"),
+        (error) => {
+          const permanent = permanentError(error, this.#name);
+          if (permanent) throw permanent;
+          return { error: messageOf(error) };
+        },
+      );
+      if (answer.payload === event.payload) return "the executor fetched code from the bucket, and ran it";
+      throw new FanfoldError(
+        `The executor could not run code from the bucket: ${answer.error ?? answer.errorMessage}\n` +
+          "In a VPC it needs a gateway endpoint for S3, or a NAT. Else deploy again, to restore its role.",
+      );
+    } finally {
+      await this.#storage.delete(locations);
+    }
+  }
+
+  async driver(): Promise<Outcome> {
+    const name = driverName(this.#name);
+    try {
+      const { Timeout, Environment } = await this.#describe(name);
+      if (name !== this.#name && Number(Environment?.Variables?.[VERSION_VARIABLE]) === LOADER_VERSION) {
+        return `${name}, with ${Timeout} s for a detached run`;
+      }
+      return { warning: `--detach won't work: the cluster has no driver of this version. ${REDEPLOY}` };
+    } catch (error) {
+      return { warning: `--detach won't work. ${messageOf(error)}` };
+    }
+  }
+
+  async concurrency(): Promise<Outcome> {
+    const asked = await Promise.all([
+      this.#lambda.send(new GetAccountSettingsCommand(), patience()),
+      this.#lambda.send(new GetFunctionConcurrencyCommand({ FunctionName: this.#name }), patience()),
+    ]).catch((error) => messageOf(error));
+    if (typeof asked === "string") {
+      return {
+        warning: `It is unknown (${asked}). Allow lambda:GetAccountSettings and lambda:GetFunctionConcurrency.`,
+      };
+    }
+    const [{ AccountLimit = {} }, { ReservedConcurrentExecutions: reserved }] = asked;
+    const { ConcurrentExecutions = 0, UnreservedConcurrentExecutions: free = ConcurrentExecutions } = AccountLimit;
+    if (reserved === 0)
+      throw new FanfoldError("The executor's reserved concurrency is 0, so it never runs. Raise it, or remove it.");
+    if (reserved !== undefined) return `${formatCount(reserved)} attempts at once, reserved for the executor`;
+    if (free >= LOW_CONCURRENCY) return `${formatCount(free)} at once, shared with the account's other functions`;
+    return {
+      warning: `The account runs only ${free} containers at once, so jobs will be slow. In Service Quotas, ask for more "Concurrent executions" for AWS Lambda.`,
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#lambda.destroy();
+    await this.#storage.close();
+  }
+
+  get #root(): string {
+    return `s3://${this.#variables[BUCKET_VARIABLE]}`;
+  }
+
+  #describe(name: string) {
+    return this.#lambda.send(new GetFunctionConfigurationCommand({ FunctionName: name }), patience()).catch((error) => {
+      const reason = messageOf(error) || (error as Error).name;
+      throw (
+        permanentError(error, name) ??
+        new FanfoldError(`Lambda could not be reached: ${reason}. Check the network and the region.`)
+      );
+    });
+  }
+}

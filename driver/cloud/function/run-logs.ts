@@ -1,0 +1,48 @@
+import type { TimedEvent } from "../../run/events.js";
+import { ChunkWriter } from "../chunks.js";
+import type { Documents } from "../documents.js";
+import type { Printed } from "../history.js";
+import type { Ending } from "./runner-protocol.js";
+
+/** In characters. A job that prints in a loop must not fill the function's memory, or the bucket. */
+const MOST_OUTPUT = 16 * 2 ** 20;
+
+/** A run's event log and what it prints, on their way to the bucket. */
+export class RunLogs {
+  readonly #events: ChunkWriter<TimedEvent>;
+  readonly #output: ChunkWriter<Printed>;
+  #room = MOST_OUTPUT;
+  #lastEvent: TimedEvent["type"] | undefined;
+
+  constructor(documents: Documents, runId: string) {
+    this.#events = new ChunkWriter(documents, `events/${runId}`);
+    this.#output = new ChunkWriter(documents, `output/${runId}`);
+  }
+
+  record(event: TimedEvent): void {
+    this.#lastEvent = event.type;
+    this.#events.append(event);
+  }
+
+  print(stream: 1 | 2, text: string): void {
+    if (this.#room <= 0) return;
+    this.#room -= text.length;
+    this.#output.append([stream, text]);
+    if (this.#room <= 0) this.#output.append([2, "\nwarning: The run has printed 16 MiB. The rest is not kept.\n"]);
+  }
+
+  /** Says why the run ended, for a process that could not. */
+  endFor({ status, error }: Ending): void {
+    this.#output.append([2, `error: ${error}\n`]);
+    if (this.#lastEvent && this.#lastEvent !== "run-ended") {
+      this.record({ type: "run-ended", status, error, time: Date.now() });
+    }
+  }
+
+  /** A run doesn't fail for its logs' sake. What could not be stored is tried again by the next flush. */
+  async flush(): Promise<void> {
+    for (const flushed of await Promise.allSettled([this.#events.flush(), this.#output.flush()])) {
+      if (flushed.status === "rejected") console.warn(String(flushed.reason));
+    }
+  }
+}

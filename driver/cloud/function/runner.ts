@@ -1,0 +1,67 @@
+// The entry of a job's package: the process that drives one run inside the driver function.
+import { fileURLToPath } from "node:url";
+import { FanfoldError, messageOf, StoppedError } from "../../../shared/errors.js";
+import { toJson } from "../../../shared/json.js";
+import { EXECUTOR_VARIABLE, PACKAGE_JOB_FOLDER } from "../../../shared/protocol/cluster.js";
+import { readFolder } from "../../bundler/archive.js";
+import { exit, reportFailure } from "../../cli/exit.js";
+import { drive } from "../../run/drive.js";
+import type { Listener } from "../../run/events.js";
+import { type Settings, settingsOf } from "../../run/settings.js";
+import type { Assignment, Ending, FromRunner, ToRunner } from "./runner-protocol.js";
+
+/** Lambda allows 1,024 file descriptors. Each attempt in flight holds one, and S3 and the job need the others. */
+const MOST_IN_FLIGHT = 750;
+
+const stopping = new AbortController();
+const channel = process.send?.bind(process);
+// A library that finds `process.send` takes it for its own process manager's.
+Reflect.deleteProperty(process, "send");
+const send = (message: FromRunner): Promise<unknown> => new Promise((sent) => channel?.(message, sent));
+
+const showOutput: Listener = (event) => {
+  if (event.type === "warning") process.stderr.write(`warning: ${event.message}\n`);
+  if (event.type !== "attempt-ended" || event.verdict !== "accepted") return;
+  for (const [stream, text] of event.printed ?? []) (stream === 1 ? process.stdout : process.stderr).write(text);
+};
+
+function settingsInLambda({ options }: Assignment): Settings {
+  const maxResultSize = Math.min(1024, Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE) / 2);
+  const master = `lambda://${process.env[EXECUTOR_VARIABLE]}`;
+  const settings = settingsOf({ maxResultSize, ...options, job: options.name, master });
+  const { concurrency = MOST_IN_FLIGHT } = settings;
+  if (concurrency > MOST_IN_FLIGHT) {
+    process.stderr.write(`warning: A driver in Lambda keeps at most ${MOST_IN_FLIGHT} attempts in flight.\n`);
+  }
+  return { ...settings, concurrency: Math.min(concurrency, MOST_IN_FLIGHT) };
+}
+
+async function run(assignment: Assignment): Promise<Ending> {
+  const { runId, scheduledTime } = assignment;
+  try {
+    const { result } = await drive({
+      runId,
+      settings: settingsInLambda(assignment),
+      bundle: () => readFolder(fileURLToPath(new URL(PACKAGE_JOB_FOLDER, import.meta.url))),
+      listeners: [(event) => void send({ event }), showOutput],
+      signal: stopping.signal,
+      scheduledTime: scheduledTime === undefined ? undefined : new Date(scheduledTime),
+      origin: scheduledTime === undefined ? "detached" : "scheduled",
+    });
+    return { status: "succeeded", result: toJson(result) };
+  } catch (error) {
+    reportFailure(error);
+    return { status: error instanceof StoppedError ? "stopped" : "failed", error: messageOf(error) };
+  }
+}
+
+for (const event of ["uncaughtException", "unhandledRejection"]) process.on(event, (error) => stopping.abort(error));
+process.on("disconnect", () => process.exit(1));
+process.on("message", async (message: ToRunner) => {
+  if ("stop" in message) {
+    const { status, error } = message.stop;
+    return stopping.abort(status === "stopped" ? new StoppedError(error) : new FanfoldError(error));
+  }
+  await send({ ending: await run(message.start) });
+  await exit(0);
+});
