@@ -1,0 +1,53 @@
+import type { Duration, RemovalPolicy, Size } from "aws-cdk-lib";
+import type { ISecurityGroup, IVpc, SubnetSelection } from "aws-cdk-lib/aws-ec2";
+import type { Architecture, ILayerVersion } from "aws-cdk-lib/aws-lambda";
+import type { RetentionDays } from "aws-cdk-lib/aws-logs";
+import type { IBucket } from "aws-cdk-lib/aws-s3";
+import type { ITopic } from "aws-cdk-lib/aws-sns";
+
+/** The size of a function. */
+export interface FunctionSize {
+  /** In MB. 1,769 is one vCPU. @default 1769 for the executor, 2048 for a driver */
+  readonly memorySize?: number;
+  /** The longest attempt, for the executor; the longest run, for a driver. @default Duration.minutes(15) */
+  readonly timeout?: Duration;
+  /** The size of `/tmp`, where tasks spill. @default Size.gibibytes(2) for the executor, 512 MiB for a driver */
+  readonly ephemeralStorageSize?: Size;
+}
+
+/** Options of {@link FanfoldCluster}. The size is the executor's. Network, layers and environment are drivers' too. */
+export interface FanfoldClusterProps extends FunctionSize {
+  /**
+   * Unique in its account and region. Submit to the cluster with `--master lambda://NAME-executor`.
+   * @default "fanfold", which `--master lambda` means
+   */
+  readonly clusterName?: string;
+  /** @default Architecture.ARM_64 */
+  readonly architecture?: Architecture;
+  /** Caps the attempts of all runs together. A new account has too little concurrency to reserve any. @default none */
+  readonly reservedConcurrency?: number;
+  /** Its subnets must reach S3 and, for drivers, Lambda's API. @default none */
+  readonly vpc?: IVpc;
+  /** @default the VPC's private subnets */
+  readonly vpcSubnets?: SubnetSelection;
+  /** @default one for the cluster, which allows all outbound traffic */
+  readonly securityGroups?: ISecurityGroup[];
+  /** @default none */
+  readonly layers?: ILayerVersion[];
+  /** Whoever may submit can read these. @default none */
+  readonly environment?: Record<string, string>;
+  /** The size of the drivers of detached runs, and the default for scheduled jobs. @default see {@link FunctionSize} */
+  readonly driver?: FunctionSize;
+  /** Is told when a detached run fails, and is the default for scheduled jobs. @default no alarm for detached runs */
+  readonly alarmTopic?: ITopic;
+  /** When what a killed driver left is deleted. Whole days, more than the longest run. @default Duration.days(7) */
+  readonly scratchRetention?: Duration;
+  /** How long records, logs and results of runs are kept. Whole days. @default Duration.days(90) */
+  readonly historyRetention?: Duration;
+  /** Of the functions' CloudWatch logs. @default RetentionDays.ONE_MONTH */
+  readonly logRetention?: RetentionDays;
+  /** Gets the server access logs of the cluster's bucket. @default none */
+  readonly accessLogsBucket?: IBucket;
+  /** Of the cluster's bucket and log groups. Data buckets are never touched. @default RemovalPolicy.DESTROY */
+  readonly removalPolicy?: RemovalPolicy;
+}

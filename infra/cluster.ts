@@ -1,0 +1,210 @@
+import { fileURLToPath } from "node:url";
+import { Duration, RemovalPolicy, Size, Stack } from "aws-cdk-lib";
+import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
+import { Connections, type IConnectable, SecurityGroup } from "aws-cdk-lib/aws-ec2";
+import { Grant, type IGrantable } from "aws-cdk-lib/aws-iam";
+import { Architecture, Code, type FunctionProps, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import { RetentionDays } from "aws-cdk-lib/aws-logs";
+import type { IBucket } from "aws-cdk-lib/aws-s3";
+import type { ITopic } from "aws-cdk-lib/aws-sns";
+import { Construct } from "constructs";
+import {
+  driverName,
+  EXECUTOR_VARIABLE,
+  executorName,
+  JOB_VARIABLE,
+  LONGEST_QUEUE_SECONDS,
+} from "../shared/protocol/cluster.js";
+import { BUCKET_VARIABLE, LOADER_VERSION, VERSION_VARIABLE } from "../shared/protocol/loader.js";
+import { DRIVER_ACCESS, dataAccess, EXECUTOR_ACCESS, grantAccess, SUBMITTER_ACCESS } from "./access.js";
+import { acknowledgeWildcard } from "./acknowledge.js";
+import { ClusterBucket } from "./cluster-bucket.js";
+import type { FanfoldClusterProps, FunctionSize } from "./cluster-props.js";
+import { failureAlarm } from "./failure-alarm.js";
+import { FunctionRole } from "./function-role.js";
+import { checkName, checkSize, refuse, wholeDays } from "./validation.js";
+
+/** @internal The built driver function. */
+export const DRIVER_FOLDER = fileURLToPath(new URL("driver-function", import.meta.url));
+const LOADER_FOLDER = fileURLToPath(new URL("loader", import.meta.url));
+
+interface DataGrant {
+  bucket: IBucket;
+  prefix: string;
+  writes: boolean;
+}
+
+/** Where jobs run: a bucket, the executor function, and a driver function for detached runs. */
+export class FanfoldCluster extends Construct implements IConnectable {
+  /** Unique in its account and region. */
+  readonly clusterName: string;
+  /** The value of `--master` for this cluster. */
+  readonly master: string;
+  /** Holds scratch data, code and run history. */
+  readonly bucket: IBucket;
+  /** Runs tasks. Grant it what callbacks use: `table.grantWriteData(cluster.executor)`. */
+  readonly executor: LambdaFunction;
+  /** Drives detached runs. Scheduled jobs share its role, so grant it what a job uses outside callbacks. */
+  readonly driver: LambdaFunction;
+  /** Watches detached runs, when there is an `alarmTopic`. */
+  readonly alarm: Alarm | undefined;
+  /** @internal */
+  readonly alarmTopic: ITopic | undefined;
+  readonly #props: FanfoldClusterProps;
+  readonly #common: Pick<FunctionProps, "runtime" | "handler" | "environment"> & Partial<FunctionProps>;
+  readonly #driving: FunctionRole;
+  readonly #data: DataGrant[] = [];
+  readonly #submitters: IGrantable[] = [];
+
+  constructor(scope: Construct, id: string, props: FanfoldClusterProps = {}) {
+    super(scope, id);
+    const { clusterName = "fanfold", removalPolicy = RemovalPolicy.DESTROY, vpc } = props;
+    const { logRetention = RetentionDays.ONE_MONTH } = props;
+    this.clusterName = clusterName;
+    this.master = `lambda://${executorName(clusterName)}`;
+    this.alarmTopic = props.alarmTopic;
+    this.#props = props;
+    this.#check();
+
+    this.bucket = new ClusterBucket(this, "Store", {
+      scratchRetention: wholeDays(this, "scratchRetention", props.scratchRetention ?? Duration.days(7)),
+      historyRetention: wholeDays(this, "historyRetention", props.historyRetention ?? Duration.days(90)),
+      accessLogsBucket: props.accessLogsBucket,
+      logRetention,
+      removalPolicy,
+    }).bucket;
+    this.#common = this.#commonProps();
+    const roleProps = { retention: logRetention, removalPolicy, inVpc: vpc !== undefined };
+    this.executor = this.#createExecutor(new FunctionRole(this, "ExecutorRole", roleProps));
+    this.#driving = new FunctionRole(this, "DriverRole", roleProps);
+    this.driver = this.#createDriver();
+    this.alarm =
+      this.alarmTopic && failureAlarm(this, { subject: "A detached run", driver: this.driver, topic: this.alarmTopic });
+  }
+
+  /** Of executors and drivers, in a VPC: `database.connections.allowDefaultPortFrom(cluster)`. */
+  get connections(): Connections {
+    const { securityGroups } = this.#common;
+    return securityGroups ? new Connections({ securityGroups }) : refuse(this, "It has no connections without a vpc.");
+  }
+
+  /** Lets jobs read the bucket, or only its keys that start with `prefix`. They can list all of its keys. */
+  grantRead(bucket: IBucket, prefix = ""): void {
+    this.#grantData({ bucket, prefix, writes: false });
+  }
+
+  /** As {@link grantRead}, and lets jobs save there. Drivers write the output; executors still only read. */
+  grantReadWrite(bucket: IBucket, prefix = ""): void {
+    this.#grantData({ bucket, prefix, writes: true });
+  }
+
+  /** Lets a principal submit and follow jobs. It can then run any code, with all that the cluster has been granted. */
+  grantSubmit(grantee: IGrantable): void {
+    grantAccess(grantee, this.bucket, SUBMITTER_ACCESS);
+    const allow = (actions: string[], resourceArns: string[]) =>
+      Grant.addToPrincipal({ grantee, actions, resourceArns });
+    allow(
+      ["lambda:InvokeFunction", "lambda:GetFunctionConfiguration"],
+      [this.executor.functionArn, this.driver.functionArn],
+    );
+    allow(["lambda:GetFunctionConcurrency"], [this.executor.functionArn]);
+    allow(["lambda:GetAccountSettings"], ["*"]);
+    acknowledgeWildcard(grantee, "*", "lambda:GetAccountSettings, for `fanfold doctor`, takes no resource.");
+    // The CLI's driver lists inputs and writes outputs itself.
+    this.#submitters.push(grantee);
+    for (const { bucket, prefix, writes } of this.#data) grantAccess(grantee, bucket, dataAccess(prefix, writes));
+  }
+
+  /** @internal What every driver function of this cluster has. */
+  driverProps(size: FunctionSize = {}, environment: Record<string, string> = {}): Omit<FunctionProps, "code"> {
+    const { driver = {} } = this.#props;
+    return {
+      ...this.#common,
+      memorySize: size.memorySize ?? driver.memorySize ?? 2048,
+      timeout: size.timeout ?? driver.timeout ?? Duration.minutes(15),
+      ephemeralStorageSize: size.ephemeralStorageSize ?? driver.ephemeralStorageSize,
+      role: this.#driving.role,
+      logGroup: this.#driving.logGroup,
+      environment: { ...this.#common.environment, [EXECUTOR_VARIABLE]: executorName(this.clusterName), ...environment },
+    };
+  }
+
+  #check(): void {
+    const props = this.#props;
+    checkName(this, "clusterName", this.clusterName, 24);
+    checkSize(this, props);
+    checkSize(this, props.driver ?? {});
+    const taken = [BUCKET_VARIABLE, VERSION_VARIABLE, EXECUTOR_VARIABLE, JOB_VARIABLE].find(
+      (name) => name in (props.environment ?? {}),
+    );
+    if (taken) refuse(this, `The environment variable ${taken} is Fanfold's own. Choose another name.`);
+    if (!props.vpc && (props.vpcSubnets || props.securityGroups))
+      refuse(this, "vpcSubnets and securityGroups need a vpc.");
+    const twin = Stack.of(this)
+      .node.findAll()
+      .find((other) => other !== this && other instanceof FanfoldCluster && other.clusterName === this.clusterName);
+    if (twin)
+      refuse(this, `${twin.node.path} is also named ${this.clusterName}. Give each cluster its own clusterName.`);
+  }
+
+  #commonProps() {
+    const { architecture = Architecture.ARM_64, vpc, vpcSubnets, securityGroups, layers, environment } = this.#props;
+    return {
+      runtime: Runtime.NODEJS_24_X,
+      handler: "index.handler",
+      architecture,
+      layers,
+      vpc,
+      vpcSubnets,
+      securityGroups: vpc && (securityGroups ?? [new SecurityGroup(this, "SecurityGroup", { vpc })]),
+      environment: {
+        ...environment,
+        [BUCKET_VARIABLE]: this.bucket.bucketName,
+        [VERSION_VARIABLE]: String(LOADER_VERSION),
+      },
+    };
+  }
+
+  #createExecutor({ role, logGroup }: FunctionRole): LambdaFunction {
+    const { memorySize = 1769, timeout = Duration.minutes(15), ephemeralStorageSize = Size.gibibytes(2) } = this.#props;
+    grantAccess(role, this.bucket, EXECUTOR_ACCESS);
+    return new LambdaFunction(this, "Executor", {
+      ...this.#common,
+      functionName: executorName(this.clusterName),
+      description: "Runs the tasks of Fanfold jobs",
+      code: Code.fromAsset(LOADER_FOLDER),
+      reservedConcurrentExecutions: this.#props.reservedConcurrency,
+      memorySize,
+      timeout,
+      ephemeralStorageSize,
+      role,
+      logGroup,
+    });
+  }
+
+  #createDriver(): LambdaFunction {
+    const { role } = this.#driving;
+    grantAccess(role, this.bucket, DRIVER_ACCESS);
+    const actions = ["lambda:InvokeFunction", "lambda:GetFunctionConfiguration"];
+    Grant.addToPrincipal({ grantee: role, actions, resourceArns: [this.executor.functionArn] });
+    return new LambdaFunction(this, "Driver", {
+      ...this.driverProps(),
+      functionName: driverName(executorName(this.clusterName)),
+      description: "Drives detached Fanfold runs",
+      code: Code.fromAsset(DRIVER_FOLDER),
+      maxEventAge: Duration.seconds(LONGEST_QUEUE_SECONDS),
+      retryAttempts: 0,
+    });
+  }
+
+  #grantData(grant: DataGrant): void {
+    const { bucket, prefix, writes } = grant;
+    if (/^(\/|s3:)|[*?]/.test(prefix)) {
+      refuse(this, `A prefix is the plain start of the keys, such as "logs/", not ${JSON.stringify(prefix)}.`);
+    }
+    if (bucket === this.bucket) refuse(this, "The cluster's own bucket is not for data: what is in it expires.");
+    this.#data.push(grant);
+    grantAccess(this.executor, bucket, dataAccess(prefix, false));
+    for (const grantee of [this.driver, ...this.#submitters]) grantAccess(grantee, bucket, dataAccess(prefix, writes));
+  }
+}
