@@ -15,7 +15,11 @@ export type Paths = string | readonly string[];
 export interface InputFile extends Entry {
   /** The file as the job knows it. */
   path: string;
+  /** How much of `path` the job spelled out. */
+  baseLength: number;
 }
+
+type Found = Omit<InputFile, "path">;
 
 /** An absolute location, without a closing slash. */
 export function locationOf(path: string): string {
@@ -33,48 +37,83 @@ export async function listAll(storage: Storage, prefix: string): Promise<Entry[]
 /** The files that the paths name, in order. Local ones are uploaded when containers can't read them where they are. */
 export async function listInputs(paths: Paths, run: Run): Promise<InputFile[]> {
   const all: readonly unknown[] = Array.isArray(paths) ? paths : [paths];
-  const files: Entry[][] = [];
-  for (const path of all) {
-    if (typeof path !== "string" || path === "") {
-      throw new FanfoldError(`An input must be the path of a file, a folder or a glob, not ${preview(path)}.`);
-    }
-    files.push(await expand(path, run.storage));
-  }
-  for (const { location } of files.flat()) run.inputs.add(location);
-  return pMap(files.flat(), (file) => reachable(file, run), { concurrency: 16, signal: run.signal });
+  const pool = { concurrency: 16, signal: run.signal };
+  const files = (await pMap(all, (path) => expand(path, run), pool)).flat();
+  for (const { location } of files) run.inputs.add(location);
+  return pMap(files, (file) => reachable(file, run), pool);
 }
 
-/** As in Spark, names that start with `_` or `.` are not data. */
-const isHidden = (relativePath: string): boolean => /(^|\/)[_.]/.test(relativePath);
+/** As in Spark, names that start with `_` or `.` are not data. Nor are Hadoop's folder markers and Office's locks. */
+const isHidden = (relativePath: string): boolean => /(^|\/)([_.]|~\$)|_\$folder\$$/.test(relativePath);
 
-async function expand(path: string, storage: Storage): Promise<Entry[]> {
+const WILDCARD = /[*?[{]/;
+
+/** What exists under the path as it is written comes first. Only otherwise is it a glob. */
+async function expand(path: unknown, run: Run): Promise<Found[]> {
+  if (typeof path !== "string" || path === "") {
+    throw new FanfoldError(`An input must be the path of a file, a folder or a glob, not ${preview(path)}.`);
+  }
+  const { storage } = run;
   const location = locationOf(path);
   const file = path.endsWith("/") ? undefined : await storage.stat(location);
-  if (file) return [file];
-  const inFolder = await listAll(storage, `${location}/`);
-  const isFolder =
-    inFolder.length > 0 || (!isS3(location) && (await stat(location).catch(() => undefined))?.isDirectory());
-  if (isFolder) return inFolder.filter((entry) => !isHidden(entry.location.slice(location.length)));
+  if (file) return [{ ...file, baseLength: location.length }];
 
-  const firstWildcard = location.indexOf(/[*?[{].*/s.exec(path)?.[0].replace(/\/+$/, "") ?? "\0");
-  if (firstWildcard < 0) throw new FanfoldError(`The input ${location} does not exist. Check the path.`);
-  const base = location.slice(0, location.lastIndexOf("/", firstWildcard) + 1);
-  const { default: picomatch } = await import("picomatch");
-  const pattern = location.slice(base.length);
-  const matches = picomatch([pattern, `${pattern}/**`]);
-  const found = (await listAll(storage, location.slice(0, firstWildcard))).filter((entry) => {
-    const relativePath = entry.location.slice(base.length);
-    return !isHidden(relativePath) && matches(relativePath);
-  });
-  if (found.length === 0) throw new FanfoldError(`No file matches the input ${location}. Check the pattern.`);
-  return found;
+  const folder = location.endsWith("/") ? location : `${location}/`;
+  const inFolder = await listAll(storage, folder);
+  if (inFolder.length > 0 || (!isS3(location) && (await isFolder(location, storage)))) {
+    if (inFolder.some((entry) => entry.location.startsWith(`${folder}_delta_log/`))) {
+      throw new FanfoldError(
+        `${location} is a Delta Lake table, whose files also hold rows that were deleted or replaced. ` +
+          "Export the table as plain Parquet, or name the files that you want with a glob.",
+      );
+    }
+    const visible = under(folder, inFolder);
+    if (visible.length === 0) run.warn(`empty ${location}`, `The input ${location} holds no data files.`);
+    return visible;
+  }
+  if (!WILDCARD.test(path)) throw new FanfoldError(`The input ${location} does not exist. Check the path.`);
+  const matched = await matching(location, storage);
+  if (matched.length === 0) throw new FanfoldError(`No file matches the input ${location}. Check the pattern.`);
+  return matched;
 }
 
-async function reachable(file: Entry, { backend, storage, scratch }: Run): Promise<InputFile> {
-  if (!backend.isRemote || isS3(file.location)) return { ...file, path: file.location };
+function under(base: string, entries: Entry[]): Found[] {
+  return entries
+    .filter(({ location }) => !isHidden(location.slice(base.length)))
+    .map((entry) => ({ ...entry, baseLength: base.length }));
+}
+
+async function isFolder(location: string, storage: Storage): Promise<boolean> {
+  if (!isS3(location)) return (await stat(location).catch(() => undefined))?.isDirectory() ?? false;
+  for await (const _ of storage.list(`${location}/`)) return true;
+  return false;
+}
+
+/** The files that match, and those in folders that do. A folder such as `[2024]` that exists stands for itself. */
+async function matching(glob: string, storage: Storage): Promise<Found[]> {
+  const names = glob.split("/");
+  let literal = isS3(glob) ? 3 : 1;
+  while (literal < names.length - 1) {
+    const isPattern = WILDCARD.test(names[literal] as string);
+    if (isPattern && !(await isFolder(names.slice(0, literal + 1).join("/"), storage))) break;
+    literal++;
+  }
+  const base = `${names.slice(0, literal).join("/")}/`;
+  const pattern = glob.slice(base.length);
+  const { default: picomatch } = await import("picomatch");
+  // These are common in names, and picomatch would give them meanings that no shell does.
+  const escaped = pattern.replace(/[()|+@"]|(?<!\[)!/g, "\\$&");
+  const matches = picomatch([escaped, `${escaped}/**`], { posix: true });
+  const candidates = await listAll(storage, base + pattern.split(WILDCARD, 1)[0]);
+  return under(base, candidates).filter(({ location }) => matches(location.slice(base.length)));
+}
+
+async function reachable(file: Found, { backend, storage, scratch }: Run): Promise<InputFile> {
+  const known = { path: file.location, baseLength: file.baseLength };
+  if (!backend.isRemote || isS3(file.location)) return { ...file, ...known };
   const location = `${scratch}/inputs/${hashOf(`${file.location} ${file.version}`)}`;
   let uploaded = await storage.stat(location);
   if (!uploaded) await storage.copy(file, location);
   uploaded ??= (await storage.stat(location)) as Entry;
-  return { ...uploaded, path: file.location };
+  return { ...uploaded, ...known };
 }

@@ -3,24 +3,30 @@ import type { InputFile } from "./listing.js";
 
 const LARGEST_SPLIT = 64 * 2 ** 20;
 const SMALLEST_SPLIT = 2 ** 20;
+/** Each file costs a request, however small it is. */
+const MOST_FILES = 1000;
+
+export interface Splitting {
+  partitions: number | undefined;
+  splitBytes: number | undefined;
+  /** Each file must stay in one piece. */
+  whole?: boolean;
+}
 
 /** Cuts large files into byte ranges and packs small ones together. Gives the pieces of each partition, in order. */
-export function splitFiles(
-  files: InputFile[],
-  wanted: { partitions: number | undefined; splitBytes: number | undefined },
-  parallelism: number,
-): FilePiece[][] {
+export function splitFiles(files: InputFile[], wanted: Splitting, parallelism: number): FilePiece[][] {
   const total = files.reduce((sum, file) => sum + file.size, 0);
-  const usual = Math.min(LARGEST_SPLIT, Math.max(SMALLEST_SPLIT, Math.ceil(total / parallelism)));
-  const asked = wanted.partitions ? Math.max(1, Math.floor(total / wanted.partitions)) : usual;
-  const size = wanted.splitBytes ?? Math.min(LARGEST_SPLIT, asked);
-
+  const size = Math.max(1, splitSize(total, wanted, parallelism));
   const partitions: FilePiece[][] = [];
-  let room = 0;
+  let room = -1;
   for (const file of files) {
-    for (let start = 0; start < file.size; start += size) {
-      const end = Math.min(file.size, start + size);
-      if (end - start > room) {
+    // A gzip file under another name is cut too. Its first piece then reads all of it, and the others nothing.
+    const isWhole = wanted.whole || /\.gz(ip)?$/i.test(file.path);
+    const count = isWhole ? 1 : Math.max(1, Math.ceil(file.size / size - 1e-9));
+    const step = wanted.splitBytes === size ? size : file.size / count;
+    for (let i = 0; i < count; i++) {
+      const [start, end] = [Math.floor(i * step), i === count - 1 ? file.size : Math.floor((i + 1) * step)];
+      if (i > 0 || end - start > room || partitions.at(-1)?.length === MOST_FILES) {
         partitions.push([]);
         room = size;
       }
@@ -29,4 +35,11 @@ export function splitFiles(
     }
   }
   return partitions;
+}
+
+function splitSize(total: number, { partitions, splitBytes }: Splitting, parallelism: number): number {
+  if (partitions !== undefined) return Math.min(splitBytes ?? LARGEST_SPLIT, total / partitions);
+  // Whole rounds of tasks, so that no container idles during the last one.
+  const rounds = Math.max(1, Math.ceil(total / (LARGEST_SPLIT * parallelism)));
+  return splitBytes ?? Math.max(SMALLEST_SPLIT, total / (rounds * parallelism));
 }

@@ -4,14 +4,13 @@ import { fromZero } from "../../shared/accumulators/transport.js";
 import { CollectionAccumulator, type FoldAccumulator } from "../../shared/accumulators/values.js";
 import type { Callable } from "../../shared/closures/sites.js";
 import { Refusal } from "../../shared/codec/refusal.js";
-import type { Paths } from "../files/listing.js";
 import type { RddNode } from "../planner/node.js";
 import type { Run } from "../run/run.js";
 import { type Broadcast, DriverBroadcast } from "../variables/broadcast.js";
 import { DRIVER_ONLY } from "../variables/realm.js";
 import { callback, partitionCount } from "./arguments.js";
 import { parallelizeNode, rangeNode } from "./collections.js";
-import { type ReadOptions, textFileNode } from "./file-sources.js";
+import { FileSources } from "./file-sources.js";
 import { GraphBuilder } from "./graph.js";
 import { RDD } from "./rdd.js";
 import type { Value } from "./rows.js";
@@ -20,7 +19,7 @@ import type { Value } from "./rows.js";
 export type Job = (sc: Context, args: string[]) => unknown;
 
 /** A job's way into its run: it makes RDDs, broadcasts and accumulators. */
-export class Context {
+export class Context extends FileSources {
   /** The run's id. */
   readonly runId: string;
   /** How many partitions `parallelize` and `range` make unless told. */
@@ -32,6 +31,7 @@ export class Context {
 
   /** @internal */
   constructor(run: Run, scheduledTime: Date | undefined) {
+    super();
     this.#run = run;
     this.#appName = run.settings.name;
     this.runId = run.id;
@@ -55,25 +55,19 @@ export class Context {
     return this.#run.stop();
   }
 
-  #source<T>(method: string, build: (graph: GraphBuilder) => RddNode): RDD<T> {
+  /** @internal */
+  protected source<T>(method: string, build: (graph: GraphBuilder) => RddNode): RDD<T> {
     return new RDD(this.#run, build(new GraphBuilder(this.#run, method)));
   }
 
   /** The items of `data`, in order. */
   parallelize<T extends Value>(data: Iterable<T>, partitions = this.defaultParallelism): RDD<T> {
-    return this.#source("parallelize", (graph) => parallelizeNode(graph, data, partitionCount(graph.site, partitions)));
+    return this.source("parallelize", (graph) => parallelizeNode(graph, data, partitionCount(graph.site, partitions)));
   }
 
   /** The integers from `start` up to, but not including, `end`. */
   range(start: number, end: number, step = 1, partitions = this.defaultParallelism): RDD<number> {
-    return this.#source("range", (graph) => rangeNode(graph, start, end, step, partitionCount(graph.site, partitions)));
-  }
-
-  /** The lines of files, folders or globs, local or `s3://`. A number is the least number of partitions. */
-  textFile(paths: Paths, options: number | ReadOptions = {}): RDD<string> {
-    return this.#source("textFile", (graph) =>
-      textFileNode(graph, paths, typeof options === "number" ? { partitions: options } : options),
-    );
+    return this.source("range", (graph) => rangeNode(graph, start, end, step, partitionCount(graph.site, partitions)));
   }
 
   /** Takes a read-only copy of `value`, which each container fetches once. */

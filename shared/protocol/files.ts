@@ -4,9 +4,48 @@ import type { Entry } from "../storage/store.js";
 export interface FilePiece extends Entry {
   /** The file as the job knows it. `location` differs when a local file was uploaded. */
   path: string;
+  /** How much of `path` the job spelled out. The rest was found in a folder, or by a glob. */
+  baseLength: number;
   start: number;
   end: number;
+  /** In CSV: the piece's first line goes on with a quoted cell. */
+  startsInQuotes?: boolean;
 }
+
+/** A record that was skipped. */
+export interface BadRecord {
+  path: string;
+  /** Of the record's first byte. In a gzip file it counts unpacked bytes. */
+  offset: number;
+  reason: string;
+}
+
+export interface TextSettings {
+  /** A WHATWG name. */
+  encoding: string | undefined;
+  maxRecordBytes: number;
+  badRecords?: { add(record: BadRecord): void } | undefined;
+}
+
+/** What a CSV column's cells can be read as. */
+export type CellType = "number" | "bigint" | "boolean" | "date";
+/** The order of day, month and year in a date. */
+export type DateOrder = "dmy" | "mdy" | "ymd";
+
+export interface CsvSettings extends TextSettings {
+  delimiter: string | undefined;
+  header: boolean;
+  skipLines: number | undefined;
+  quotes: boolean;
+  multiline: boolean;
+  types: [column: string, type: CellType][];
+  decimal: "." | "," | undefined;
+  dateOrder: DateOrder | undefined;
+  pathColumn: string | undefined;
+}
+
+/** Whether a piece of CSV ends inside a quoted cell: if it starts outside one, and if it starts inside one. */
+export type QuoteEffect = [fromOutside: boolean, fromInside: boolean];
 
 /** A part that a task wrote into scratch space. The driver moves those of accepted attempts into place. */
 export interface StagedFile {
@@ -16,8 +55,18 @@ export interface StagedFile {
   name: string;
 }
 
+interface Reader<Args> {
+  data: FilePiece[];
+  args: Args;
+}
+
 /** The operators that read and write files. A writer's one row is a {@link StagedFile}. */
 export interface FileOperators {
-  readText: { data: FilePiece[] };
+  readText: Reader<TextSettings>;
+  readWholeText: Reader<TextSettings>;
+  readCsv: Reader<CsvSettings>;
+  /** Gives a {@link QuoteEffect} for each piece. */
+  scanCsvQuotes: Reader<CsvSettings>;
+  readJson: Reader<TextSettings & { format: "lines" | "document" | undefined }>;
   writeText: { args: { compression: "gzip" | undefined } };
 }

@@ -1,0 +1,110 @@
+// Finds the delimiter and the header in a file's first lines.
+import { type Dialect, Records } from "./records.js";
+
+/** On a tie the first wins: commas are common inside cells, and the others are not. */
+const DELIMITERS = ["\t", ";", "|", ","];
+const MOST_ROWS = 200;
+const MOST_TITLE_ROWS = 20;
+
+/** A record of the sample that isn't empty. */
+export interface SampleRow {
+  cells: string[];
+  /** How many cells it has, up to the last that isn't empty. */
+  width: number;
+  start: number;
+  end: number;
+  problem: string | undefined;
+  /** How many empty rows are above it. */
+  gaps: number;
+}
+
+/** The sample, read with one delimiter. */
+export interface Reading {
+  dialect: Dialect;
+  titles: SampleRow[];
+  /** From the header on. */
+  rows: SampleRow[];
+  /** Another delimiter that fits just as well. */
+  rival?: string | undefined;
+}
+
+export interface Sniffing extends Omit<Dialect, "delimiter"> {
+  delimiter: string | undefined;
+  /** Whether rows above the header may be titles. */
+  findTitles: boolean;
+}
+
+export function sniff(text: string, { delimiter, findTitles, quotes, multiline }: Sniffing): Reading {
+  const read = (delimiter: string): Reading => {
+    const dialect = { delimiter, quotes, multiline };
+    const rows = sampleRows(text, dialect);
+    const header = findTitles ? headerIndex(rows) : 0;
+    return { dialect, titles: rows.slice(0, header), rows: rows.slice(header) };
+  };
+  if (delimiter !== undefined) return read(delimiter);
+
+  const [best, second] = DELIMITERS.filter((candidate) => text.includes(candidate))
+    .map(read)
+    .map((reading) => ({ reading, score: scoreOf(reading) }))
+    .filter(({ score }) => score > 0)
+    .sort((a, b) => b.score - a.score);
+  if (best)
+    return { ...best.reading, rival: second?.score === best.score ? second.reading.dialect.delimiter : undefined };
+
+  // One column. A comma in it is a fault to report, unless it is a decimal mark or groups digits.
+  const commas = read(",");
+  const split = commas.rows.filter(({ cells }) => cells.length > 1);
+  const areNumbers = split.length > 0 && split.every(({ cells }) => /^[-+]?[\d.]+,\d+$/.test(cells.join(",")));
+  return areNumbers ? read(";") : commas;
+}
+
+function sampleRows(text: string, dialect: Dialect): SampleRow[] {
+  const rows: SampleRow[] = [];
+  let gaps = 0;
+  for (const records = new Records(text, dialect); rows.length < MOST_ROWS && records.next(); ) {
+    const { start, end, problem, count } = records;
+    const cells = records.cells.slice(0, count).map((cell) => cell.trim());
+    if (records.isEmpty()) gaps++;
+    else rows.push({ cells, width: cells.findLastIndex(Boolean) + 1, start, end, problem, gaps });
+  }
+  return rows;
+}
+
+const fits = (row: SampleRow, header: SampleRow): boolean =>
+  !row.problem && row.cells.length >= header.width && row.width <= header.cells.length;
+
+/** Above 0 when the delimiter divides the header, and the higher the better the rows agree with it. */
+function scoreOf({ titles, rows }: Reading): number {
+  const [header, next] = rows;
+  if (!header || header.cells.length < 2) return 0;
+  const share = rows.filter((row) => fits(row, header)).length / rows.length;
+  const doubts = (titles.length > 0 ? 0.15 : 0) + (next && !fits(next, header) ? 0.3 : 0) + (header.problem ? 1 : 0);
+  return 2 + share - doubts;
+}
+
+const isFigure = (cell: string): boolean => /^[-+($€£]?\d[\d\s.,:/'TZ%)-]*$/.test(cell);
+
+/** How many rows are titles. When in doubt none is, since a wrong header fails loudly and a lost one doesn't. */
+function headerIndex(rows: SampleRow[]): number {
+  for (let index = Math.min(MOST_TITLE_ROWS, rows.length - 1); index > 0; index--) {
+    const [header, ...below] = rows.slice(index) as [SampleRow, ...SampleRow[]];
+    const names = header.cells.filter(Boolean);
+    if (header.problem || names.length < 2 || names.every(isFigure)) continue;
+    if (below.filter((row) => fits(row, header) && row.cells.length > 1).length * 2 < below.length) continue;
+
+    const isText = !names.some(isFigure);
+    const headsFigures = isText && below[0]?.gaps === header.gaps && below[0].cells.some(isFigure);
+    const isTitle = (row: SampleRow): boolean => {
+      const isApart = row.gaps < header.gaps;
+      if (row.width <= 1) {
+        if (row.cells.length > 1) return isApart || isText || header.width > 2;
+        return isApart || (below.length >= index && (isText || !isFigure(names[0] as string)));
+      }
+      if (row.cells.length < header.width) return (isApart && isText) || headsFigures;
+      const isProse = row.width !== header.width || row.cells.some((cell) => /\d{4}|:$/.test(cell));
+      return isApart && headsFigures && isProse && (index === 1 || row.width < header.width);
+    };
+    if (rows.slice(0, index).every(isTitle)) return index;
+  }
+  return 0;
+}
