@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { hashOfParts } from "./harness/answers.mjs";
 import * as data from "./harness/data.mjs";
 import { fanfold, lithops, node, pyspark, scratch, spark } from "./harness/engines.mjs";
-import { inProject } from "./harness/places.mjs";
+import { compiled, inProject } from "./harness/places.mjs";
 import { startNoOpLambda } from "./lambda/no-op-lambda.mjs";
 
 const MB = 1e6;
@@ -170,5 +170,22 @@ export const workloads = {
   "ten-times-tasks"(scale) {
     const tasks = sized(2000, scale);
     return tenTimes(`Empty tasks, from ${count(tasks)} to ten times that`, "empty-tasks", (n) => [n * tasks], 11);
+  },
+
+  async "driver-load"(scale) {
+    const maps = sized(10_000, scale);
+    const { file } = await compiled("bench/scale/driver-load.ts");
+    const start = (tasks) => ({ ...node([file, tasks], { FANFOLD_HOME: scratch }), cwd: inProject("") });
+    return {
+      title: `The driver, on a simulated shuffle of ${count(maps)} maps and ten times that`,
+      entrants: {
+        "Driver 1×": { start: () => start(maps), expected: 1000 },
+        "Driver 10×": { start: () => start(10 * maps), expected: 1000 },
+      },
+      targets: [
+        { of: "Driver 10×", to: "Driver 1×", measure: "job", most: 11 },
+        { of: "Driver 10×", measure: "peakMb", most: 1000 },
+      ],
+    };
   },
 };

@@ -3,6 +3,8 @@ import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 
 const SAMPLE_MS = 100;
+/** Extra certificates can triple the time of `node -e 0`, which would flatter every ratio to it. */
+const inherited = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NODE_OPTIONS: undefined };
 
 /** The memory of a process and its descendants, from Linux's /proc. Elsewhere it stays unknown. */
 class TreeMemory {
@@ -46,12 +48,15 @@ function statusOf(pid) {
   return (name) => Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(text)?.[1] ?? 0);
 }
 
-/** Runs a command. If it prints anything, its last line is JSON with the job's `seconds` and `answer`. */
-export async function measure({ command: [program, ...args], env }, cwd) {
+/**
+ * Runs a command. If it prints anything, its last line is JSON with the job's `seconds` and `answer`, and from a
+ * lone process perhaps its exact peak memory, `ownMb`.
+ */
+export async function measure({ command: [program, ...args], env, cwd }, folder) {
   const started = performance.now();
   const child = spawn(program, args.map(String), {
-    cwd,
-    env: { ...process.env, ...env },
+    cwd: cwd ?? folder,
+    env: { ...inherited, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });
   const output = { stdout: "", stderr: "" };
@@ -71,5 +76,5 @@ export async function measure({ command: [program, ...args], env }, cwd) {
     throw new Error(`It ended with ${signal ?? `status ${status}`}.\n${(output.stdout + output.stderr).slice(-3000)}`);
   }
   const { seconds, ...printed } = JSON.parse(output.stdout.trim().split("\n").at(-1) || "{}");
-  return { ...printed, whole, job: seconds, peakMb: memory.peakMb, childMb: memory.childMb };
+  return { ...printed, whole, job: seconds, peakMb: printed.ownMb ?? memory.peakMb, childMb: memory.childMb };
 }

@@ -1,6 +1,12 @@
 import { availableParallelism, cpus, totalmem, type } from "node:os";
 
-const MEASURES = { whole: "whole command", job: "job time", rate: "tasks a second", childMb: "a container's memory" };
+const MEASURES = {
+  whole: "whole command",
+  job: "job time",
+  rate: "tasks a second",
+  childMb: "a container's memory",
+  peakMb: "peak memory in MB",
+};
 
 function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -18,14 +24,18 @@ function spread(values) {
   return `${figure(median(values))} (${figure(Math.min(...values))}–${figure(Math.max(...values))})`;
 }
 
-/** A target bounds the ratio of two entrants' medians. */
+/** A target bounds the ratio of two entrants' medians, or without `to` the highest value of one. */
 function judge({ of, to, measure, least, most }, { entrants, failure }) {
   const ratioOf = (name) => {
     const [a, b] = [of, to].map((entrant) => valuesOf(entrants.get(entrant), name));
+    if (!to) return a.length > 0 ? Math.max(...a) : undefined;
     return a.length > 0 && b.length > 0 ? median(a) / median(b) : undefined;
   };
   const ratio = ratioOf(measure);
-  const target = [`${of} ÷ ${to}, ${MEASURES[measure]}`, least === undefined ? `≤ ${most}` : `≥ ${least}`];
+  const target = [
+    `${to ? `${of} ÷ ${to}` : of}, ${MEASURES[measure]}`,
+    least === undefined ? `≤ ${most}` : `≥ ${least}`,
+  ];
   if (failure || ratio === undefined) return [...target, "", failure ? "**failed**" : "not run", ""];
   const isMet = least === undefined ? ratio <= most : ratio >= least;
   const byJobTime = measure === "whole" && ratioOf("job");
@@ -50,7 +60,7 @@ export function report(results, { command, scale, runs, versions }) {
   return `${[
     `\`${command}\`, ${new Date().toISOString().slice(0, 10)}, on ${hardware}. ${[`Node ${process.versions.node}`, ...versions].join(", ")}.`,
     ...(isTrial ? ["**A trial: the targets are set for --scale 1 and at least three runs.**"] : []),
-    table(["Workload", "Ratio of medians", "Target", "Measured", "Result", "By job time"], targets),
+    table(["Workload", "Measure", "Target", "Measured", "Result", "By job time"], targets),
     "Medians, with the least and the most in brackets:",
     table(["Workload", "Engine", "Whole command, s", "Job, s", "Tasks a second", "Peak memory, MB"], figures),
     ...results.flatMap(({ note }) => note ?? []),

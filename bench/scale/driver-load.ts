@@ -1,0 +1,9 @@
+// The driver's own time and memory for so many tasks, in a process of its own. The model's share is included.
+import { logToFile } from "../../driver/run/log-file.js";
+import { NO_WORK, simulate } from "./simulate.js";
+
+const maps = Number(process.argv[2]);
+// The hard case for the driver: output that is small enough to ride in a response, and every task prints.
+const work = { ...NO_WORK, maps, reducers: 1000, shuffleBytes: 16_000, printedBytes: 10_000 };
+const { answer, driverSeconds } = await simulate("reduce", work, logToFile("simulation"));
+console.log(JSON.stringify({ seconds: driverSeconds, answer, ownMb: process.resourceUsage().maxRSS / 1024 }));

@@ -1,0 +1,79 @@
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { bundleJob } from "../../driver/bundler/bundle.js";
+import { MAP_FILE, SourceLines } from "../../driver/bundler/source-lines.js";
+import { PRICES } from "../../driver/history/prices.js";
+import { RunTally } from "../../driver/history/tally.js";
+import { Context, type Job } from "../../driver/rdd/context.js";
+import { type Listener, LOG_FORMAT, type RunEvent } from "../../driver/run/events.js";
+import { Run } from "../../driver/run/run.js";
+import { settingsOf } from "../../driver/run/settings.js";
+import { Accumulator } from "../../shared/accumulators/accumulator.js";
+import { JobCode } from "../../shared/closures/job-code.js";
+import { JOB_FILE } from "../../shared/closures/sites.js";
+import { createJobApi } from "../../shared/job-api.js";
+import { Storage } from "../../shared/storage/storage.js";
+import { ModelledAws, type Work } from "./modelled-aws.js";
+import { VirtualClock } from "./virtual-clock.js";
+
+/** From the project's root, where the benchmark and the tests are run. */
+const JOB = "bench/scale/job.ts";
+
+/** Tasks that read, write and print nothing. */
+export const NO_WORK = {
+  splitBytes: 0,
+  shuffleBytes: 0,
+  savedShare: 0,
+  printedBytes: 0,
+  rates: { scan: 1, map: 1, reduce: 1 },
+};
+
+/** Runs a job on the real planner, scheduler and cost meter, with modelled containers and a virtual clock. */
+export async function simulate(shape: "scan" | "reduce" | "sort", work: Work, listener?: Listener) {
+  const folder = await mkdtemp(join(tmpdir(), "fanfold-simulation-"));
+  try {
+    const files = await bundleJob(JOB);
+    await writeFile(join(folder, JOB_FILE), files[JOB_FILE] as string);
+    const api = { Accumulator, ...createJobApi(() => ({ pathOfAddedFile: () => undefined })) };
+    const code = new JobCode(await import(pathToFileURL(join(folder, JOB_FILE)).href), api);
+
+    const clock = new VirtualClock();
+    const backend = new ModelledAws(work, clock);
+    const id = "simulation";
+    const about = { runId: id, name: shape, master: "lambda", origin: "attached", prices: PRICES } as const;
+    const tally = new RunTally({ type: "run-started", format: LOG_FORMAT, ...about, time: 0 });
+    const emit = (event: RunEvent): void => {
+      const timed = { ...event, time: clock.now() };
+      tally.add(timed);
+      listener?.(timed);
+    };
+    emit({ type: "executor-found", executor: { memoryMb: backend.memoryMb, architecture: "arm64" } });
+
+    const settings = settingsOf({ job: JOB, master: "lambda" });
+    const lines = new SourceLines(files[MAP_FILE] as string);
+    const run = new Run({ id, settings, folder, storage: new NoStorage(), backend, code, lines, emit }, clock);
+    backend.realm = run.realm;
+    const job = (await code.evaluateJob()).default as Job;
+    const started = performance.now();
+    const args = [shape, `${work.maps}`, `${work.reducers}`];
+    const answer = await clock.run(Promise.resolve(job(new Context(run, undefined), args)));
+    const driverSeconds = (performance.now() - started) / 1000;
+    await run.stop();
+
+    const cost = tally.cost();
+    const stages = Array.from(tally.stages.values(), ({ plan, done }) => ({ kind: plan.kind, tasks: done }));
+    const s3Requests = Object.values(cost.s3Requests).reduce((a, b) => a + b, 0);
+    return { answer, stages, cost, s3Requests, modelledSeconds: clock.now() / 1000, driverSeconds };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** The driver stores a request or a program only when it is too large for Lambda, and the model doesn't count that. */
+class NoStorage extends Storage {
+  override async write(location: string): Promise<void> {
+    throw new Error(`The simulation cannot store ${location}.`);
+  }
+}
