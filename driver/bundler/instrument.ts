@@ -70,13 +70,23 @@ export function instrument(out: Out, analysis: Analysis, siteOf: (closure: Closu
   });
 }
 
+/** Methods of arrays and strings that only call their callback. */
+const KEEP_NO_CALLBACK = new Set<string | undefined>(
+  "map filter flatMap forEach reduce find findIndex findLast some every sort toSorted replace replaceAll".split(" "),
+);
+
 type SiteText = (copying: Copying) => string;
 
 function patchExpression(out: Out, node: FunctionNode, parent: AnyNode, depth: number, site: SiteText): void {
   // Called at once and nameless, so nothing can ever hold it.
   if (parent.type === "CallExpression" && parent.callee === node && !node.id) return;
   const name = node.id ? undefined : inferredName(node, parent);
+  const method = parent.type === "CallExpression" && parent.callee.type === "MemberExpression" && parent.callee;
+  const isPassing =
+    method && !node.id && KEEP_NO_CALLBACK.has(keyName({ key: method.property, computed: method.computed }));
   out.patch(node, depth, (copy, copying) => {
+    // A factory's code runs in tasks, where these are not an RDD's methods, and may run for every row.
+    if (isPassing && copying) return copy();
     const named = name !== undefined && name !== "__proto__";
     out.write(`(${HOOKS}.fn(${named ? `{ ${quote(name)}: ` : ""}`);
     copy();

@@ -63,7 +63,8 @@ export class FoldTable {
       let total: unknown;
       if (slot < totals.length) {
         total = totals[slot] = add(totals[slot], pair[1]);
-        (counts[slot] as number)++;
+        // Left out for numbers, which never grow: it would be one more cache miss for each row.
+        if (typeof total !== "number") (counts[slot] as number)++;
       } else {
         total = start(detached(pair[1]));
         totals.push(total);

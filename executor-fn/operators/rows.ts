@@ -1,104 +1,108 @@
 import { preview } from "../../shared/preview.js";
 import type { Callback } from "../../shared/protocol/operators.js";
+import { type FusedLoop, fuse, type Stall, type StepKind } from "./fuse.js";
 import { BATCH_ROWS, type Batches, isThenable, RowError } from "./operator.js";
 
 /** An operator that looks at one row at a time. Neighbouring ones run in one loop. */
 export interface RowStep {
-  kind: "map" | "filter" | "flatMap";
+  kind: StepKind;
   f: Callback;
   rdd: number;
 }
 
-/** Where a step has got to in the batch it was given. */
-interface Cursor {
+/** Rows that are waiting to enter a step. */
+interface Waiting {
+  step: number;
   rows: unknown[];
   next: number;
-  /** A result of the callback that the synchronous loop can't deal with: a promise, or rows that come lazily. */
-  held: unknown;
-  /** The lazy rows of a flatMap that are being taken. */
-  lazy: Iterator<unknown> | AsyncIterator<unknown> | undefined;
+  /** Where more of them come from, for a flatMap whose rows come one by one. */
+  lazy?: Iterator<unknown> | AsyncIterator<unknown> | undefined;
 }
 
-/** A flatMap hands its rows on when it has this many, so that one batch can't grow without bound. */
-const FULL = 8 * BATCH_ROWS;
+/** V8 inlines no more than a few dozen calls into one function. */
+const MOST_FUSED = 16;
 
-/** Runs batches through the steps, depth first, with a stack of its own: a lineage may be thousands of steps long. */
+/** The steps from one on, as far as they are fused. */
+interface Stretch {
+  loop: FusedLoop;
+  callbacks: Callback[];
+  end: number;
+}
+
+/**
+ * Runs batches through the steps. The fused loops do the work; this takes over wherever one has to wait. It goes depth
+ * first, with a stack of its own, so rows keep their order and a lineage may be thousands of steps long.
+ */
 export async function* runSteps(open: () => Batches, steps: RowStep[]): Batches {
-  const stack: Cursor[] = [];
+  const stretches: Stretch[] = [];
+  const stretchAt = (step: number): Stretch => {
+    const fused = stretches[step] ? [] : stretchFrom(steps, step);
+    stretches[step] ??= { loop: fuse(fused), callbacks: fused.map(({ f }) => f), end: step + fused.length };
+    return stretches[step];
+  };
+  const stack: Waiting[] = [];
+  const stalls: Stall[] = [];
+  let done: unknown[] = [];
   try {
     for await (const batch of open()) {
-      stack.push({ rows: batch, next: 0, held: undefined, lazy: undefined });
-      for (let cursor = stack.at(-1); cursor; cursor = stack.at(-1)) {
-        if (cursor.next === cursor.rows.length && !cursor.lazy) {
-          stack.pop();
+      stack.push({ step: 0, rows: batch, next: 0 });
+      for (let top = stack.at(-1); top; top = stack.at(-1)) {
+        if (top.next === top.rows.length) {
+          if (top.lazy) await takeMore(top);
+          else stack.pop();
           continue;
         }
-        const step = steps[stack.length - 1] as RowStep;
-        const out: unknown[] = [];
-        if (cursor.lazy) await takeLazy(cursor, out);
-        while (!cursor.lazy && advance(step, cursor, out)) {
-          await settle(step, cursor, out);
-          if (cursor.lazy) await takeLazy(cursor, out);
+        const { loop, callbacks, end } = stretchAt(top.step);
+        const out = end === steps.length ? done : [];
+        top.next = loop(callbacks, top.rows, top.next, out, stalls);
+        const stall = stalls.pop();
+        if (stall) {
+          if (stall.rest) stack.push({ ...stall.rest, step: top.step + stall.rest.step + 1 });
+          const step = top.step + stall.step;
+          const { result } = stall;
+          stack.push(resume(steps[step] as RowStep, step + 1, stall.row, isThenable(result) ? await result : result));
         }
-        if (stack.length < steps.length) stack.push({ rows: out, next: 0, held: undefined, lazy: undefined });
-        else if (out.length > 0) yield out;
+        if (out !== done) stack.push({ step: end, rows: out, next: 0 });
+        else if (done.length >= BATCH_ROWS) {
+          yield done;
+          done = [];
+        }
       }
+      if (done.length === 0) continue;
+      yield done;
+      done = [];
     }
   } finally {
-    for (const { lazy } of stack) await lazy?.return?.();
+    for (const { lazy } of stack.reverse()) await lazy?.return?.();
   }
 }
 
-/** Goes on for as long as it needs no `await`. True when it stopped at a held result. */
-function advance({ kind, f }: RowStep, cursor: Cursor, out: unknown[]): boolean {
-  const { rows } = cursor;
-  let i = cursor.next;
-  let held: unknown = NOTHING;
-  if (kind === "map") {
-    while (i < rows.length && held === NOTHING) {
-      const result = f(rows[i++]);
-      if (isThenable(result)) held = result;
-      else out.push(result);
-    }
-  } else if (kind === "filter") {
-    while (i < rows.length && held === NOTHING) {
-      const row = rows[i++];
-      const keep = f(row);
-      if (isThenable(keep)) held = keep;
-      else if (keep) out.push(row);
-    }
-  } else {
-    while (i < rows.length && held === NOTHING && out.length < FULL) {
-      const results = f(rows[i++]);
-      if (!Array.isArray(results) || results.length > FULL) held = results;
-      else for (let j = 0; j < results.length; j++) out.push(results[j]);
-    }
-  }
-  cursor.next = i;
-  cursor.held = held;
-  return held !== NOTHING;
+/** It ends before a second flatMap, so that what one row grows to inside a loop has a bound. */
+function stretchFrom(steps: RowStep[], first: number): RowStep[] {
+  const stretch = steps.slice(first, first + MOST_FUSED);
+  const second = stretch.filter(({ kind }) => kind === "flatMap")[1];
+  return second ? stretch.slice(0, stretch.indexOf(second)) : stretch;
 }
 
-const NOTHING = Symbol("nothing");
-
-async function settle({ kind, rdd }: RowStep, cursor: Cursor, out: unknown[]): Promise<void> {
-  const result = await cursor.held;
-  if (kind === "map") out.push(result);
-  else if (kind === "flatMap") cursor.lazy = iteratorOf(result, rdd);
-  else if (result) out.push(cursor.rows[cursor.next - 1]);
+function resume({ kind, rdd }: RowStep, step: number, row: unknown, result: unknown): Waiting {
+  if (kind === "map") return { step, rows: [result], next: 0 };
+  if (kind === "filter") return { step, rows: result ? [row] : [], next: 0 };
+  return Array.isArray(result)
+    ? { step, rows: result, next: 0 }
+    : { step, rows: [], next: 0, lazy: iteratorOf(result, rdd) };
 }
 
-async function takeLazy(cursor: Cursor, out: unknown[]): Promise<void> {
-  const lazy = cursor.lazy as Iterator<unknown> | AsyncIterator<unknown>;
-  while (out.length < FULL) {
+async function takeMore(waiting: Waiting): Promise<void> {
+  const lazy = waiting.lazy as Iterator<unknown> | AsyncIterator<unknown>;
+  const rows: unknown[] = [];
+  while (waiting.lazy && rows.length < BATCH_ROWS) {
     const next = lazy.next();
     const { done, value } = isThenable(next) ? await next : next;
-    if (done) {
-      cursor.lazy = undefined;
-      return;
-    }
-    out.push(value);
+    if (done) waiting.lazy = undefined;
+    else rows.push(value);
   }
+  waiting.rows = rows;
+  waiting.next = 0;
 }
 
 /** The rows that a callback returned, which may come one by one, and asynchronously. */

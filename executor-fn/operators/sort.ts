@@ -1,19 +1,17 @@
 import { decodeFrames, FrameEncoder } from "../../shared/codec/frames.js";
 import type { Realm } from "../../shared/codec/realm.js";
 import { sizeOfItems } from "../../shared/codec/size.js";
-import { compareKeys } from "../../shared/keys/compare.js";
+import { type Order, orderOf, sortPairs } from "../memory/sort-pairs.js";
 import { SpillFile } from "../memory/spill-file.js";
 import type { Task } from "../task/task.js";
 import { asPair, BATCH_ROWS, type Batches, type InputOf, type Pair } from "./operator.js";
-
-type Order = (a: Pair, b: Pair) => number;
 
 /** Each run that is being merged holds a frame and a chunk of its file. */
 const BYTES_A_RUN = 1024 * 1024;
 
 /** Sorts what fits in memory into a run on disk, and merges the runs. */
 export async function* sort({ rows, args: { ascending }, task, realm, rdd }: InputOf<"sort">): Batches {
-  const order: Order = ascending ? (a, b) => compareKeys(a[0], b[0]) : (a, b) => compareKeys(b[0], a[0]);
+  const order = orderOf(ascending);
   const files: SpillFile[] = [];
   const spill = (sorted: Iterable<unknown[]> | Batches): Promise<Batches> => toDisk(sorted, files, task, realm);
   try {
@@ -21,15 +19,15 @@ export async function* sort({ rows, args: { ascending }, task, realm, rdd }: Inp
     let held: Pair[] = [];
     let bytes = 0;
     for await (const batch of rows()) {
-      for (const row of batch) held.push(asPair(row, rdd));
+      appendPairs(held, batch, rdd);
       bytes += sizeOfItems(batch);
       if (bytes <= task.memoryBudget) continue;
-      runs.push(await spill(inBatches(held.sort(order))));
+      runs.push(await spill(inBatches(sortPairs(held, ascending))));
       held = [];
       bytes = 0;
     }
-    if (runs.length === 0) return yield* inBatches(held.sort(order));
-    runs.push(await spill(inBatches(held.splice(0).sort(order))));
+    if (runs.length === 0) return yield* inBatches(sortPairs(held, ascending));
+    runs.push(await spill(inBatches(sortPairs(held.splice(0), ascending))));
 
     const most = Math.min(128, Math.max(4, Math.floor(task.memoryBudget / BYTES_A_RUN)));
     while (runs.length > most) {
@@ -41,6 +39,10 @@ export async function* sort({ rows, args: { ascending }, task, realm, rdd }: Inp
   } finally {
     for (const file of files) file.close();
   }
+}
+
+function appendPairs(held: Pair[], batch: unknown[], rdd: number): void {
+  for (let i = 0; i < batch.length; i++) held.push(asPair(batch[i], rdd));
 }
 
 function* inBatches(rows: unknown[]): Generator<unknown[]> {
