@@ -53,7 +53,13 @@ rmSync("dist", { recursive: true, force: true });
 const builds = await Promise.all([
   build({
     ...installed,
-    entryPoints: { index: "driver/index.ts", cli: "driver/cli/main.ts", app: "infra/app.ts" },
+    entryPoints: {
+      index: "driver/index.ts",
+      cli: "driver/cli/main.ts",
+      cdk: "infra/index.ts",
+      app: "infra/app.ts",
+      "pack-job": "infra/pack-job.ts",
+    },
     outdir: "dist",
   }),
   build({
@@ -62,6 +68,9 @@ const builds = await Promise.all([
     outdir: "dist/executor",
   }),
   build({ ...selfContained, entryPoints: ["executor-fn/loader/index.ts"], outdir: "dist/loader" }),
+  build({ ...selfContained, entryPoints: ["driver/cloud/function/index.ts"], outdir: "dist/driver-function" }),
+  build({ ...selfContained, entryPoints: ["driver/cloud/function/runner.ts"], outdir: "dist/runner" }),
+  build({ ...selfContained, entryPoints: ["infra/emptier/index.ts"], outdir: "dist/emptier" }),
 ]);
 writeFileSync(
   "dist/THIRD-PARTY-NOTICES.txt",
