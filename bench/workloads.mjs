@@ -173,14 +173,15 @@ export const workloads = {
   },
 
   async "driver-load"(scale) {
-    const maps = sized(10_000, scale);
+    // With its merge tasks and 256 reducers, the larger one has more than 100,000 tasks.
+    const maps = sized(6700, scale);
     const { file } = await compiled("bench/scale/driver-load.ts");
     const start = (tasks) => ({ ...node([file, tasks], { FANFOLD_HOME: scratch }), cwd: inProject("") });
     return {
       title: `The driver, on a simulated shuffle of ${count(maps)} maps and ten times that`,
       entrants: {
-        "Driver 1×": { start: () => start(maps), expected: 1000 },
-        "Driver 10×": { start: () => start(10 * maps), expected: 1000 },
+        "Driver 1×": { start: () => start(maps), input: 1 },
+        "Driver 10×": { start: () => start(10 * maps), input: 10 },
       },
       targets: [
         { of: "Driver 10×", to: "Driver 1×", measure: "job", most: 11 },

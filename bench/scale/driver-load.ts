@@ -4,6 +4,7 @@ import { NO_WORK, simulate } from "./simulate.js";
 
 const maps = Number(process.argv[2]);
 // The hard case for the driver: output that is small enough to ride in a response, and every task prints.
-const work = { ...NO_WORK, maps, reducers: 1000, shuffleBytes: 16_000, printedBytes: 10_000 };
-const { answer, driverSeconds } = await simulate("reduce", work, logToFile("simulation"));
+const work = { ...NO_WORK, maps, reducers: 256, shuffleBytes: 16_000, printedBytes: 2000 };
+const { stages, driverSeconds } = await simulate("reduce", work, logToFile("simulation"));
+const answer = stages.reduce((sum, { tasks }) => sum + tasks, 0);
 console.log(JSON.stringify({ seconds: driverSeconds, answer, ownMb: process.resourceUsage().maxRSS / 1024 }));

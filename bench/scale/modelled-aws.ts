@@ -5,6 +5,7 @@ import { mergeShape } from "../../driver/planner/merge-level.js";
 import { FrameEncoder } from "../../shared/codec/frames.js";
 import type { Realm } from "../../shared/codec/realm.js";
 import { pack, unpack } from "../../shared/codec/table.js";
+import type { KeySample } from "../../shared/protocol/operators.js";
 import type { BlockRef, StageProgram } from "../../shared/protocol/plan.js";
 import { attemptName, type TaskRequest, type TaskSuccess } from "../../shared/protocol/task.js";
 import { sizeOfBlock } from "../../shared/storage/blocks.js";
@@ -99,7 +100,7 @@ export class ModelledAws implements Backend {
     const isInline = blockBytes <= (sink.mostInline ?? 0);
     const written = isResult ? (isSource ? 0 : bytesRead * work.savedShare) : isInline ? 0 : blockBytes;
     const parts = Math.ceil(written / PART_BYTES);
-    const uploads = parts > 1 ? { CreateMultipartUpload: 1, UploadPart: parts, CompleteMultipartUpload: 1 } : {};
+    const uploads = parts > 1 && { CreateMultipartUpload: 1, UploadPart: parts, CompleteMultipartUpload: 1 };
     const writes = parts > 1 ? parts + 2 : parts;
 
     const hasTail = clock.random() > (1 - S3.tailShare) ** reads;
@@ -144,7 +145,7 @@ export class ModelledAws implements Backend {
 
   /** A count of one, or a sort's sample. */
   #result(operator: string): Uint8Array {
-    const rows = operator === "count" ? [1] : [];
-    return Buffer.concat(new FrameEncoder(this.realm as Realm).encode(rows));
+    const sample = (): KeySample => ({ rows: 1000, keys: Array.from({ length: 20 }, this.clock.random) });
+    return Buffer.concat(new FrameEncoder(this.realm as Realm).encode([operator === "count" ? 1 : sample()]));
   }
 }

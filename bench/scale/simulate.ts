@@ -31,7 +31,7 @@ export const NO_WORK = {
 };
 
 /** Runs a job on the real planner, scheduler and cost meter, with modelled containers and a virtual clock. */
-export async function simulate(shape: "scan" | "reduce" | "sort", work: Work, listener?: Listener) {
+export async function simulate(shape: "reduce" | "sort", work: Work, listener?: Listener) {
   const folder = await mkdtemp(join(tmpdir(), "fanfold-simulation-"));
   try {
     const files = await bundleJob(JOB);

@@ -14,7 +14,13 @@ export class VirtualClock implements Clock {
 
   after(ms: number, call: () => void): () => void {
     const timer = { at: this.#now + ms, call };
-    this.#timers.splice(this.#timers.findLastIndex(({ at }) => at > timer.at) + 1, 0, timer);
+    let place = 0;
+    for (let end = this.#timers.length; place < end; ) {
+      const middle = (place + end) >> 1;
+      if ((this.#timers[middle]?.at as number) > timer.at) place = middle + 1;
+      else end = middle;
+    }
+    this.#timers.splice(place, 0, timer);
     return () => {
       const index = this.#timers.indexOf(timer);
       if (index >= 0) this.#timers.splice(index, 1);
