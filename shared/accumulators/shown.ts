@@ -28,3 +28,12 @@ export function showValue(accumulator: AnyAccumulator, limit = 200): number | st
     return `(its value threw: ${messageOf(error).slice(0, 100)})`;
   }
 }
+
+/** As `showValue`, but undefined for a zero. */
+export function showDelta(delta: AnyAccumulator): number | string | undefined {
+  try {
+    return delta.isZero() ? undefined : showValue(delta);
+  } catch {
+    return undefined;
+  }
+}
