@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { FanfoldError, StoppedError, UsageError } from "../../shared/errors.js";
+import { asText, painterFor } from "../terminal/text.js";
 
 /** Thrown into a run when its driver gets Ctrl-C or SIGTERM. */
 export class InterruptedError extends StoppedError {}
@@ -7,11 +8,12 @@ export class InterruptedError extends StoppedError {}
 /** Prints why a command failed, and returns the exit status. Our own errors need no stack; the job's keep theirs. */
 export function reportFailure(error: unknown): number {
   if (!(error instanceof FanfoldError)) {
-    process.stderr.write(`The job failed.\n${typeof error === "string" ? error : inspect(error)}\n`);
+    process.stderr.write(`The job failed.\n${asText(typeof error === "string" ? error : inspect(error))}\n`);
     return 1;
   }
   const frames = error.cause instanceof Error ? (error.cause.stack?.match(/^\s+at .*$/gm) ?? []) : [];
-  process.stderr.write(`${[`error: ${error.message}`, ...(frames.length > 1 ? frames : [])].join("\n")}\n`);
+  const text = [error.message, ...(frames.length > 1 ? frames : [])].join("\n");
+  process.stderr.write(`${painterFor(process.stderr)("red", "error:")} ${asText(text)}\n`);
   if (error instanceof InterruptedError) return 130;
   return error instanceof UsageError ? 2 : 1;
 }

@@ -4,6 +4,8 @@ import type { SubmitOptions } from "../run/settings.js";
 import { submitHere } from "../run/submit.js";
 import { InterruptedError } from "./exit.js";
 
+type Flags = Omit<SubmitOptions, "job" | "args" | "progress"> & { quiet?: boolean };
+
 function number(text: string): number {
   if (text.trim() === "" || Number.isNaN(Number(text))) throw new InvalidArgumentError("It must be a number.");
   return Number(text);
@@ -24,12 +26,19 @@ export function addSubmit(program: Command): void {
     .option("--memory <mb>", "a local container's memory (default: 1769)", number)
     .option("--max-result-size <mb>", "the most that one action may bring to the driver (default: 1024)", number)
     .option("--max-cost <usd>", "stop the run when its estimated cost passes this", number)
+    .option("--report <file>", "write the run's report, as .json or as one self-contained .html")
+    .option("-q, --quiet", "show no progress and no summary; warnings and errors still show")
+    .option(
+      "--external <package>",
+      "load a package from where it is installed, or from a layer (repeatable)",
+      (name: string, names: string[] = []) => [...names, name],
+    )
     .option("--profile <name>", "the AWS profile")
     .option("--region <name>", "the AWS region")
     .addHelpText("after", "\nExample:\n  fanfold submit word-count.ts --master lambda -- 's3://books/*.txt'")
-    .action(async (job: string, args: string[], options: Omit<SubmitOptions, "job" | "args">) => {
+    .action(async (job: string, args: string[], { quiet, ...options }: Flags) => {
       const startLine = watchLineStart();
-      const { result } = await submitHere({ ...options, job, args }, stopOnSignalsAndStrayErrors());
+      const { result } = await submitHere({ ...options, job, args, progress: !quiet }, stopOnSignalsAndStrayErrors());
       process.stdout.write(`${startLine()}${toJson(result)}\n`);
     });
 }

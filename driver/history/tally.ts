@@ -201,3 +201,12 @@ const newStage = (plan: StagePlanned): StageTally => ({
   recent: { done: 0, ms: 0 },
   tried: new Set(),
 });
+
+/** How long a running stage may still take, at its pace so far. Unknown until a task is done. */
+export function msLeft({ recent, started, tasks, done, running }: StageTally, now: number): number | undefined {
+  if (recent.done === 0 || started === undefined) return undefined;
+  const atItsPace = ((tasks - done) * (now - started)) / recent.done;
+  // The first tasks to finish say little of the pace, when many were started together.
+  const inWaves = (Math.ceil((tasks - done) / Math.max(1, running)) * recent.ms) / recent.done;
+  return Math.min(atItsPace, inWaves);
+}

@@ -28,6 +28,8 @@ export interface SubmitOptions {
   memory?: number;
   /** The most that one action may bring to the driver, in MB of memory. @default 1024 */
   maxResultSize?: number;
+  /** Packages to load from where they are installed, and on Lambda from a layer, instead of bundling them. */
+  external?: string[];
   /** In US dollars. Stops a run whose estimated cost passes it. */
   maxCost?: number;
   /** Where to write the run's report, however the run ends: a `.json` or an `.html` file. */
@@ -78,17 +80,24 @@ function positive(flag: string, value: number | undefined): number | undefined {
   throw new UsageError(`${flag} must be a number above 0, not ${preview(value)}.`);
 }
 
+function strings(subject: string, value: unknown): void {
+  if (Array.isArray(value) && value.every((item) => typeof item === "string")) return;
+  throw new UsageError(`${subject} must be an array of strings, not ${preview(value)}.`);
+}
+
 export function settingsOf(options: SubmitOptions): Settings {
-  const { job, args = [], profile, region } = options ?? {};
+  const { job, args = [], external = [], name, profile, region } = options ?? {};
   if (typeof job !== "string") throw new UsageError("submit() needs the path of a job file, as `job`.");
-  if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
-    throw new UsageError(`The job's args must be an array of strings, not ${preview(args)}.`);
+  strings("The job's args", args);
+  strings("The external packages", external);
+  if (name !== undefined && typeof name !== "string") {
+    throw new UsageError(`The run's name must be a string, not ${preview(name)}.`);
   }
   const master = parseMaster(options.master);
   const concurrency = integer("--concurrency", options.concurrency);
   const timeout = positive("--task-timeout", options.taskTimeout);
   return {
-    name: options.name ?? basename(job, extname(job)),
+    name: name ?? basename(job, extname(job)),
     args,
     master,
     concurrency: master.kind === "local" ? Math.min(master.containers, concurrency ?? master.containers) : concurrency,

@@ -1,16 +1,12 @@
+import { resolve } from "node:path";
 import { messageOf, StoppedError } from "../../shared/errors.js";
+import { showOutput } from "../terminal/output.js";
+import { showProgress } from "../terminal/progress.js";
+import { asText } from "../terminal/text.js";
 import { drive, type SubmitResult } from "./drive.js";
-import type { Listener } from "./events.js";
 import { newRunId } from "./home.js";
 import { logToFile } from "./log-file.js";
 import { type SubmitOptions, settingsOf } from "./settings.js";
-
-/** Shows what accepted tasks printed, and the run's warnings. */
-const showOutput: Listener = (event) => {
-  if (event.type === "warning") process.stderr.write(`warning: ${event.message}\n`);
-  if (event.type !== "attempt-ended" || event.verdict !== "accepted") return;
-  for (const [stream, text] of event.printed ?? []) (stream === 1 ? process.stdout : process.stderr).write(text);
-};
 
 /** Runs a job file from a program or a test, with this process as its driver. Rejects when the job fails. */
 export async function submit(options: SubmitOptions): Promise<SubmitResult> {
@@ -29,9 +25,29 @@ export async function submit(options: SubmitOptions): Promise<SubmitResult> {
 }
 
 /** As `submit`, but it rejects with the very reason of `signal`. */
-export function submitHere(options: SubmitOptions, signal: AbortSignal): Promise<SubmitResult> {
+export async function submitHere(options: SubmitOptions, signal: AbortSignal): Promise<SubmitResult> {
   const settings = settingsOf(options);
+  const { job, external, report, progress } = options;
+  if (report !== undefined) await (await import("../history/report.js")).prepareReport(report);
   const runId = newRunId();
-  const bundle = async () => (await import("../bundler/bundle.js")).bundleJob(options.job);
-  return drive({ runId, settings, bundle, listeners: [logToFile(runId), showOutput], signal });
+  const bundle = async () => (await import("../bundler/bundle.js")).bundleJob(job, { external });
+  const listeners = [logToFile(runId), showOutput, ...(progress ? [showProgress()] : [])];
+  // The job may change the working folder.
+  const reportPath = report && resolve(report);
+  try {
+    return await drive({ runId, settings, bundle, listeners, signal });
+  } finally {
+    if (reportPath) await reportOn(runId, reportPath);
+  }
+}
+
+/** Only warns when it fails: the run's own result, or its own error, matters more. */
+async function reportOn(runId: string, path: string): Promise<void> {
+  try {
+    const { findRun, openHistory } = await import("../history/open-history.js");
+    const history = await openHistory({});
+    await (await import("../history/report.js")).writeReport(history, await findRun(history, runId), path);
+  } catch (error) {
+    process.stderr.write(`warning: The report was not written. ${asText(messageOf(error))}\n`);
+  }
 }

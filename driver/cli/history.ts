@@ -1,0 +1,72 @@
+import { type Command, InvalidArgumentError } from "commander";
+import type { History } from "../history/history.js";
+import type { HistoryOptions } from "../history/open-history.js";
+import { asText, painterFor } from "../terminal/text.js";
+
+const wholeNumber = (least: number, most: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+};
+
+const withCluster = (command: Command): Command =>
+  command
+    .option("--master <where>", "lambda or lambda://FUNCTION: add that cluster's detached and scheduled runs")
+    .option("--profile <name>", "the AWS profile")
+    .option("--region <name>", "the AWS region");
+
+/** Adds `runs`, `report` and `ui`. What they need is loaded when one of them runs. */
+export function addHistory(program: Command): void {
+  withCluster(program.command("runs"))
+    .description("list runs, newest first")
+    .option("--limit <n>", "the most to list", wholeNumber(1, 1_000_000), 30)
+    .option("--json", "print them as JSON")
+    .action(listRuns);
+  withCluster(program.command("report"))
+    .description("write a run's report, as JSON or as one HTML page that needs no network")
+    .argument("<run>", 'its id, the start or end of its id, or "last"')
+    .argument("[file]", "a .json or .html file (default: JSON on stdout)")
+    .addHelpText("after", "\nExample:\n  fanfold report last run.html")
+    .action(report);
+  withCluster(program.command("ui"))
+    .description("serve the history as a web page on this machine, and follow live runs")
+    .option("--port <n>", "0 picks a free one (default: 4040, or the next that is free)", wholeNumber(0, 65_535))
+    .action(serve);
+}
+
+const open = async (options: HistoryOptions): Promise<History> =>
+  (await import("../history/open-history.js")).openHistory(options);
+
+async function listRuns(options: HistoryOptions & { limit: number; json?: boolean }): Promise<void> {
+  const found = await (await open(options)).list(options.limit + 1);
+  const runs = found.slice(0, options.limit);
+  if (options.json) {
+    const { listingJson } = await import("../history/json-report.js");
+    process.stdout.write(`${JSON.stringify(runs.map(listingJson), undefined, 2)}\n`);
+    return;
+  }
+  const { runTable } = await import("../terminal/run-table.js");
+  if (runs.length > 0) process.stdout.write(`${runTable(runs, painterFor(process.stdout)).join("\n")}\n`);
+  const notes = [
+    ...runs.flatMap(({ status, error = "" }) => (status === "unreadable" ? asText(error) : [])),
+    runs.length === 0 && 'There are no runs yet. Start one with "fanfold submit JOB".',
+    found.length > runs.length && "There are older runs: raise --limit.",
+    options.master === undefined && "For detached and scheduled runs, add --master lambda.",
+  ];
+  for (const note of notes) if (note) process.stderr.write(`${painterFor(process.stderr)("dim", note)}\n`);
+}
+
+async function report(id: string, file: string | undefined, options: HistoryOptions): Promise<void> {
+  const { findRun } = await import("../history/open-history.js");
+  const { reportOf, writeReport } = await import("../history/report.js");
+  const history = await open(options);
+  const run = await findRun(history, id);
+  if (file === undefined) process.stdout.write(await reportOf(history, run, "json"));
+  else await writeReport(history, run, file);
+}
+
+async function serve(options: HistoryOptions & { port?: number }): Promise<void> {
+  const { serveHistory } = await import("../ui/server.js");
+  process.stdout.write(`${await serveHistory(await open(options), options.port)}\n`);
+  process.stderr.write("Open that address in a browser. Ctrl-C stops the server.\n");
+  await new Promise((stop) => process.once("SIGINT", stop).once("SIGTERM", stop));
+}

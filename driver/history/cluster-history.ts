@@ -1,0 +1,45 @@
+import type { CloudHistory } from "../cloud/history.js";
+import type { CloudRun } from "../cloud/records.js";
+import type { RunTotals, TimedEvent } from "../run/events.js";
+import { type History, isOpen, newestFirst, type RunListing } from "./history.js";
+import { checkStart } from "./log-reader.js";
+
+/** This machine's runs together with a cluster's detached and scheduled ones. */
+export class ClusterHistory implements History {
+  constructor(
+    readonly local: History,
+    readonly cloud: CloudHistory,
+  ) {}
+
+  async list(limit: number): Promise<RunListing[]> {
+    const [local, cloud] = await Promise.all([this.local.list(limit), this.cloud.list(limit)]);
+    return [...local, ...cloud.map(listingOf)].sort(newestFirst).slice(0, limit);
+  }
+
+  async find(id: string): Promise<RunListing | undefined> {
+    return (await this.local.find(id)) ?? listingOf(await this.cloud.find(id));
+  }
+
+  async *events(runId: string, until?: AbortSignal): AsyncGenerator<TimedEvent[]> {
+    if (await this.local.find(runId)) return yield* this.local.events(runId, until);
+    let isFirst = true;
+    for await (const event of this.cloud.events(runId, { follow: until !== undefined, signal: until })) {
+      if (isFirst) checkStart(event, runId);
+      isFirst = false;
+      yield [event];
+    }
+  }
+
+  close(): void {
+    this.local.close();
+    this.cloud.close();
+  }
+}
+
+function listingOf(run: CloudRun & { totals?: RunTotals | undefined }): RunListing {
+  const { runId, name, status, submittedAt, startedAt, endedAt, error, scheduledTime, totals } = run;
+  const origin = scheduledTime === undefined ? "detached" : "scheduled";
+  const listing: RunListing = { runId, name, ...totals, status, origin, where: origin, startedAt: submittedAt, error };
+  const until = isOpen(listing) ? Date.now() : endedAt;
+  return startedAt === undefined ? listing : { ...listing, startedAt, durationMs: until && until - startedAt };
+}

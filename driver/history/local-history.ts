@@ -1,0 +1,126 @@
+import { lstat, readdir } from "node:fs/promises";
+import { hostname, uptime } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import { codeOf, FanfoldError, messageOf } from "../../shared/errors.js";
+import type { RunEnded, RunStarted, RunTotals, TimedEvent } from "../run/events.js";
+import { isRunning } from "../run/home.js";
+import { logFolder, logPath } from "../run/log-file.js";
+import { type History, newestFirst, type RunListing } from "./history.js";
+import { checkStart, LogReader } from "./log-reader.js";
+import { RunTally } from "./tally.js";
+
+type Start = RunStarted & { time: number };
+
+const POLL_MS = 200;
+/** A driver on another machine that shares this folder can't be asked. It is lost after this long without a word. */
+const LONGEST_SILENCE_MS = 60 * 60_000;
+/** The clock may have been set since this machine started. */
+const BOOT_MARGIN_MS = 60_000;
+
+/** The runs whose drivers ran on this machine, from their logs under FANFOLD_HOME. */
+export class LocalHistory implements History {
+  /** A log that has no last event is read whole, and that once for each size that it has. */
+  readonly #folded = new Map<string, { size: number; tally: RunTally }>();
+
+  async list(limit: number): Promise<RunListing[]> {
+    const ids = await this.#ids();
+    // Ids sort by the second, so all of the last second are read.
+    const lastSecond = ids[limit - 1]?.replace(/-[^-]*$/, "") ?? "";
+    const runs: RunListing[] = [];
+    for (const id of ids) if (id >= lastSecond) runs.push(await this.#describe(id));
+    return runs.sort(newestFirst).slice(0, limit);
+  }
+
+  async find(id: string): Promise<RunListing | undefined> {
+    const ids = await this.#ids();
+    const like = ids.includes(id) ? [id] : ids.filter((name) => id && (name.startsWith(id) || name.endsWith(id)));
+    if (like.length > 1) throw new FanfoldError(`${like.length} runs have ids like ${id}. Give more of the id.`);
+    return like[0] === undefined ? undefined : this.#describe(like[0]);
+  }
+
+  async *events(runId: string, until?: AbortSignal): AsyncGenerator<TimedEvent[]> {
+    const reader = await LogReader.open(logPath(runId));
+    try {
+      let events = await reader.read();
+      const start = checkStart(events[0], runId);
+      for (let goesOn = until !== undefined; !until?.aborted; events = await reader.read()) {
+        if (events.length > 0) {
+          yield events;
+          if (events.at(-1)?.type === "run-ended") return;
+        } else if (goesOn) {
+          // One more read follows, for what the driver wrote just before it went.
+          goesOn = await isAlive(start, runId);
+          if (goesOn) await sleep(POLL_MS);
+        } else return;
+      }
+    } finally {
+      await reader.close();
+    }
+  }
+
+  close(): void {
+    this.#folded.clear();
+  }
+
+  /** Newest first. Only these ever become paths. */
+  async #ids(): Promise<string[]> {
+    const entries = await readdir(logFolder(), { withFileTypes: true }).catch((error) => {
+      if (codeOf(error) === "ENOENT") return [];
+      throw new FanfoldError(`Cannot read the run history: ${messageOf(error)}. Check FANFOLD_HOME.`);
+    });
+    const names = entries.filter((entry) => entry.isFile() && /^[\w-]+\.jsonl$/.test(entry.name));
+    return names
+      .map(({ name }) => name.slice(0, -".jsonl".length))
+      .sort()
+      .reverse();
+  }
+
+  async #describe(runId: string): Promise<RunListing> {
+    let reader: LogReader | undefined;
+    try {
+      reader = await LogReader.open(logPath(runId));
+      const start = checkStart((await reader.read(4096))[0], runId);
+      // Asked first: a driver that ends between the two looks has written its last event.
+      const alive = await isAlive(start, runId);
+      const last = await reader.last();
+      if (last?.type === "run-ended" && last.totals) return listing(runId, start, last.totals, last.time, last);
+      const tally = await this.#fold(runId, start);
+      if (tally.end || !alive) return listing(runId, start, tally.totals(), tally.time, tally.end);
+      return { ...listing(runId, start, tally.totals(), Date.now()), status: "running", error: undefined };
+    } catch (error) {
+      const startedAt = Math.round((await lstat(logPath(runId)).catch(() => undefined))?.mtimeMs ?? 0);
+      const unknown = { name: "-", where: "-", origin: "attached" } as const;
+      return { runId, ...unknown, status: "unreadable", startedAt, error: messageOf(error) };
+    } finally {
+      await reader?.close();
+    }
+  }
+
+  async #fold(runId: string, start: Start): Promise<RunTally> {
+    const { size } = await lstat(logPath(runId));
+    const known = this.#folded.get(runId);
+    if (known?.size === size) return known.tally;
+    const tally = new RunTally(start);
+    for await (const events of this.events(runId)) for (const event of events) tally.add(event);
+    this.#folded.set(runId, { size, tally });
+    return tally;
+  }
+}
+
+function listing(runId: string, start: Start, totals: RunTotals, until: number, end?: RunEnded): RunListing {
+  return {
+    runId,
+    ...totals,
+    status: end?.status ?? "lost",
+    origin: start.origin,
+    where: start.origin === "attached" ? start.master.replace(/\W.*/, "") : start.origin,
+    startedAt: start.time,
+    durationMs: until - start.time,
+    error: end ? end.error : "Its driver ended without finishing the log: it was killed, or its machine went down.",
+  };
+}
+
+async function isAlive({ process: driver, time }: Start, runId: string): Promise<boolean> {
+  if (driver?.host !== hostname()) return Date.now() - (await lstat(logPath(runId))).mtimeMs < LONGEST_SILENCE_MS;
+  return time > Date.now() - uptime() * 1000 - BOOT_MARGIN_MS && isRunning(driver.pid);
+}

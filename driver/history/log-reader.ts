@@ -1,0 +1,81 @@
+import { constants, type FileHandle, open } from "node:fs/promises";
+import { FanfoldError } from "../../shared/errors.js";
+import { LOG_FORMAT, type RunStarted, type TimedEvent } from "../run/events.js";
+
+const CHUNK_BYTES = 256 * 1024;
+/** The last event of a log fits in this, unless its error is very long. */
+const TAIL_BYTES = 64 * 1024;
+
+/** Throws unless this is the start of a log that this release can read. */
+export function checkStart(event: TimedEvent | undefined, runId: string): RunStarted & { time: number } {
+  const format = (event as Partial<RunStarted> | undefined)?.format;
+  if (typeof format === "number" && format > LOG_FORMAT) {
+    throw new FanfoldError(
+      `The log of run ${runId} has format ${format}, and this release of Fanfold reads up to format ${LOG_FORMAT}. ` +
+        "Upgrade Fanfold to open it.",
+    );
+  }
+  if (event?.type === "run-started" && event.prices && typeof event.master === "string") return event;
+  throw new FanfoldError(`The log of run ${runId} is damaged: it does not begin with the start of a run.`);
+}
+
+function parse(line: string): TimedEvent | undefined {
+  try {
+    const event = JSON.parse(line);
+    return typeof event === "object" && event !== null ? event : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reads a log file as far as it has whole lines. Another may be writing it, or may have died in mid-line. */
+export class LogReader {
+  readonly #file: FileHandle;
+  #position = 0;
+  #unfinished: Buffer[] = [];
+  #time = 0;
+
+  private constructor(file: FileHandle) {
+    this.#file = file;
+  }
+
+  /** A link is refused: it could lead out of the history. */
+  static async open(path: string): Promise<LogReader> {
+    return new LogReader(await open(path, constants.O_RDONLY | constants.O_NOFOLLOW));
+  }
+
+  /** The next events, or none when there are no more for now. */
+  async read(chunkBytes = CHUNK_BYTES): Promise<TimedEvent[]> {
+    for (;;) {
+      const { buffer, bytesRead } = await this.#file.read(Buffer.allocUnsafe(chunkBytes), { position: this.#position });
+      if (bytesRead === 0) return [];
+      this.#position += bytesRead;
+      const chunk = buffer.subarray(0, bytesRead);
+      const end = chunk.lastIndexOf(10);
+      if (end < 0) {
+        this.#unfinished.push(chunk);
+        continue;
+      }
+      const lines = Buffer.concat([...this.#unfinished, chunk.subarray(0, end)]).toString();
+      this.#unfinished = [chunk.subarray(end + 1)];
+      return lines.split("\n").map((line) => this.#event(line));
+    }
+  }
+
+  #event(line: string): TimedEvent {
+    const event = parse(line);
+    this.#time = event?.time ?? this.#time;
+    return event ?? { type: "warning", message: "A damaged line of this run's log was left out.", time: this.#time };
+  }
+
+  /** The last line's event, if that is whole and short. */
+  async last(): Promise<TimedEvent | undefined> {
+    const position = Math.max(0, (await this.#file.stat()).size - TAIL_BYTES);
+    const { buffer, bytesRead } = await this.#file.read(Buffer.allocUnsafe(TAIL_BYTES), { position });
+    return parse(buffer.toString("utf8", 0, bytesRead).split("\n").at(-2) ?? "");
+  }
+
+  close(): Promise<void> {
+    return this.#file.close();
+  }
+}

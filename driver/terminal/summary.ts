@@ -1,0 +1,45 @@
+import type { RunTally, StageTally } from "../history/tally.js";
+import { countOf, formatCount, formatDuration, formatShown, formatUsd } from "../history/units.js";
+import { asLine, type Paint } from "./text.js";
+
+const MOST_ACCUMULATORS = 20;
+const LONGEST_VALUE = 100;
+
+const shortened = (text: string, most: number): string =>
+  text.length > most ? `${text.slice(0, most - 1).toWellFormed()}…` : text;
+
+/** Where a stage stands, as a line that stays. */
+export function stageReport({ plan, state, done, tasks, retries, running, durationMs }: StageTally): string {
+  const part = `${formatCount(done)} of ${countOf(tasks, "task")} done`;
+  const standing = {
+    succeeded: `${countOf(tasks, "task")} in ${formatDuration(durationMs)}`,
+    failed: `ended with ${part}`,
+    running: `${part}, ${formatCount(running)} running`,
+    waiting: "waiting",
+  };
+  const retried = retries > 0 ? `, ${formatCount(retries)} retried` : "";
+  return `Stage ${plan.stage} (${asLine(`${plan.method} at ${plan.where}`)}): ${standing[state]}${retried}`;
+}
+
+/** What is said of a run at its end: time, tasks, retries, cost and named accumulators. */
+export function summaryLines(run: RunTally, paint: Paint): string[] {
+  const status = run.end?.status ?? "failed";
+  const outcome = paint(status === "succeeded" ? "green" : "red", status);
+  const { usd } = run.cost();
+  const facts = [
+    countOf(run.tasks, "task"),
+    countOf(run.retries, "retry", "retries"),
+    run.isOnLambda || usd > 0 ? `estimated cost ${formatUsd(usd)}` : "no AWS cost",
+  ];
+  const took = `${status === "succeeded" ? "in" : "after"} ${formatDuration(run.time - run.start.time)}`;
+  const accumulators = [...run.accumulators.values()];
+  const hidden = accumulators.length - MOST_ACCUMULATORS;
+  return [
+    `${paint("bold", asLine(run.name))} ${outcome} ${took}: ${facts.join(", ")}`,
+    ...accumulators
+      .slice(0, MOST_ACCUMULATORS)
+      .map(({ name, total }) => `  ${asLine(name)} = ${shortened(asLine(formatShown(total)), LONGEST_VALUE)}`),
+    ...(hidden > 0 ? [`  and ${countOf(hidden, "more accumulator")}`] : []),
+    paint("dim", `Run ${run.start.runId}. To look into it: fanfold ui`),
+  ];
+}
