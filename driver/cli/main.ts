@@ -2,6 +2,7 @@
 import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { exit, reportFailure } from "./exit.js";
+import { addHistory } from "./history.js";
 import { addInit } from "./init.js";
 import { addSubmit } from "./submit.js";
 
@@ -11,6 +12,7 @@ const program = new Command("fanfold")
   .exitOverride();
 addInit(program);
 addSubmit(program);
+addHistory(program);
 
 try {
   await program.parseAsync();
