@@ -1,5 +1,6 @@
-import { seal, unseal } from "../shared/protocol/envelope.js";
+import { unseal } from "../shared/protocol/envelope.js";
 import type { Handler } from "../shared/protocol/loader.js";
+import { sealResponse } from "../shared/protocol/response.js";
 import type { TaskRequest } from "../shared/protocol/task.js";
 import { Container } from "./task/container.js";
 import { runTask } from "./task/run-task.js";
@@ -9,5 +10,5 @@ const container = new Container();
 /** The task runtime's one entry point, on Lambda and on a laptop alike. */
 export const handle: Handler = async (payload, host) => {
   const request = await unseal<TaskRequest>(payload, container.storage);
-  return seal(await runTask(request, container, host), container.storage, request.scratch);
+  return sealResponse(await runTask(request, container, host), container.storage, request.scratch, host);
 };

@@ -114,7 +114,7 @@ export class Action implements Planning {
   }
 
   #announce({ stage, missing }: StageStep): void {
-    const { site, graph, sink } = (stage.work as StagePlan).definition;
+    const { site, graph, sink, counted } = (stage.work as StagePlan).definition;
     this.#run.emit({
       type: "stage-planned",
       action: this.id,
@@ -126,6 +126,7 @@ export class Action implements Planning {
       parents: graph.sources.map(({ id }) => id),
       partitions: graph.partitions,
       tasks: missing.length,
+      counted,
     });
   }
 

@@ -12,6 +12,7 @@ import { decode } from "../../shared/codec/encoded.js";
 import { mergeNeeds } from "../../shared/codec/realm.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
+import type { AccumulatorEvents } from "../run/accumulator-events.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { DriverRealm } from "./realm.js";
 
@@ -24,6 +25,8 @@ export interface Registered {
 
 /** A run's accumulators, and the one place where deltas reach them. */
 export class Accumulators {
+  /** Tells the run's log what is registered and what is counted. */
+  watcher: Pick<AccumulatorEvents, "registered" | "merging"> | undefined;
   readonly #realm: DriverRealm;
   readonly #registered = new Map<number, Registered>();
   /** For accumulators with `once`: the scopes that have been counted, as `handle/rdd:partition`. */
@@ -46,6 +49,7 @@ export class Accumulators {
     const handle = this.#realm.share(accumulator, { definition: () => this.#define(registered) });
     const registered: Registered = { handle, accumulator, name, once };
     this.#registered.set(handle, registered);
+    this.watcher?.registered(registered);
     return accumulator;
   }
 
@@ -70,7 +74,10 @@ export class Accumulators {
   async count(accepted: Accepted[]): Promise<void> {
     const encoded = accepted.flatMap(({ deltas }) => deltas ?? []);
     await this.#realm.code.load(mergeNeeds(encoded.map(({ needs }) => needs)).modules);
-    const decodeAll = (): Delta[] => encoded.flatMap(({ bytes }) => decode(bytes, this.#realm) as Delta[]);
+    const decodeAll = () =>
+      accepted.flatMap(({ attempt, deltas }) =>
+        deltas ? (decode(deltas.bytes, this.#realm) as Delta[]).map((delta) => ({ ...delta, attempt })) : [],
+      );
 
     const deltas = decodeAll();
     const scopes = new Set<string>();
@@ -90,8 +97,11 @@ export class Accumulators {
         );
       }
     }
+    const judged = deltas.map((delta, i) => ({ ...delta, counts: counts[i] as boolean }));
+    const merged = this.watcher?.merging(judged, decodeAll);
     for (const [i, { handle, state }] of deltas.entries()) if (counts[i]) this.#merge(handle, state, (real) => real);
     for (const key of scopes) this.#countedScopes.add(key);
+    merged?.();
   }
 
   #mayThrow(handle: number): boolean {

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Accumulator, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
+import { type ShownDelta, showDelta } from "../../shared/accumulators/shown.js";
 import {
   type AccumulatorDefinition,
   type Delta,
@@ -68,8 +69,10 @@ export class TaskAccumulators {
   /** What is added outside any scope counts with each accepted attempt. */
   readonly #whole: Scope = { name: "", complete: true, states: new Map() };
   readonly #scopes = [this.#whole];
+  readonly #named = new Set<number>();
 
   create(handle: number, { name, once, zero }: AccumulatorDefinition, realm: Realm): object {
+    if (name !== undefined) this.#named.add(handle);
     const stateIn = ({ states }: Scope): AnyAccumulator =>
       states.get(handle) ?? (states.set(handle, fromZero(zero, realm)).get(handle) as AnyAccumulator);
     const state = (): AnyAccumulator => stateIn((once && scopes.getStore()) || this.#whole);
@@ -96,6 +99,19 @@ export class TaskAccumulators {
     } finally {
       await scopes.run(scope, () => batches.return(undefined));
     }
+  }
+
+  /** What has been added to named accumulators, for the run's log, whether or not it will count. */
+  shown(): ShownDelta[] | undefined {
+    const shown: ShownDelta[] = [];
+    for (const { name, complete, states } of this.#scopes) {
+      for (const [handle, state] of states) {
+        const value = this.#named.has(handle) ? showDelta(state) : undefined;
+        if (value === undefined) continue;
+        shown.push({ handle, value, ...(name && { scope: name }), ...(!complete && { partial: true }) });
+      }
+    }
+    return shown.length > 0 ? shown : undefined;
   }
 
   deltas(): Delta[] {

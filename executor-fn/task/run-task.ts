@@ -28,19 +28,23 @@ const LONGEST_MESSAGE = 16_000;
 /** Runs one attempt. Its failure is a response too. */
 export async function runTask(request: TaskRequest, container: Container, host: Host): Promise<TaskResponse> {
   const task = new Task(request, container, host);
-  const outcome = await withDeadline(request.timeoutMs, () => isolate(task, () => compute(task, container))).catch(
-    (error) => ({ failure: failureOf(error) }),
-  );
-  return { ...outcome, ...(await task.end()) };
+  const accumulators = new TaskAccumulators();
+  const outcome = await withDeadline(request.timeoutMs, () =>
+    isolate(task, () => compute(task, container, accumulators)),
+  ).catch((error) => ({ failure: failureOf(error) }));
+  return { ...outcome, added: accumulators.shown(), ...(await task.end()) };
 }
 
-async function compute(task: Task, container: Container): Promise<Omit<TaskSuccess, keyof TaskReport>> {
+async function compute(
+  task: Task,
+  container: Container,
+  accumulators: TaskAccumulators,
+): Promise<Omit<TaskSuccess, keyof TaskReport>> {
   const [code, program] = await Promise.all([container.code(task.host), loadProgram(task, container)]);
   await container.addedFiles.fetch(program.files, task);
   await code.load(program.modules);
   const broadcasts = await loadBroadcasts(program, task, container, code);
 
-  const accumulators = new TaskAccumulators();
   const realm: ExecutorRealm = new ExecutorRealm(code, (handle, definition) =>
     definition.type === "broadcast"
       ? new TaskBroadcast(broadcasts.get(handle))

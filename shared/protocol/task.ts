@@ -1,3 +1,4 @@
+import type { ShownDelta } from "../accumulators/shown.js";
 import type { Encoded } from "../codec/encoded.js";
 import type { Needs } from "../codec/realm.js";
 import type { StoredBlob } from "../storage/blobs.js";
@@ -46,6 +47,8 @@ export interface TaskReport {
   /** What the task printed, in order. */
   printed: [stream: 1 | 2, text: string][];
   warnings: TaskWarning[];
+  /** What it added to named accumulators, to be shown and never merged. A failed attempt has these too. */
+  added?: ShownDelta[] | undefined;
 }
 
 /** Of all warnings with one `key`, a run gives the first. */
