@@ -142,7 +142,7 @@ export class Action implements Planning {
         return rows;
       } catch (error) {
         if (!(error instanceof LostBlockError) || recoveries === MOST_RECOVERIES) throw error;
-        await stage.recover(partition, error.lost.location, signal);
+        await stage.recover(error.lost, signal);
       }
     }
   }

@@ -35,6 +35,22 @@ const REMEDIES: Record<FailureKind, string> = {
     "Lambda has started no task for minutes. Check the function's reserved concurrency and the account's quota.",
 };
 
+/** The failures that a callback can cause without leaving a stack. */
+const IN_THE_JOB = new Set<FailureKind>(["error", "timeout", "memory", "crash"]);
+const MOST_STEPS = 6;
+
+function stepsOf({ nodes }: StageGraph): string {
+  const steps = [...new Set(nodes.map(({ node }) => describeSite(node.site)))];
+  return steps.length > MOST_STEPS ? `..., ${steps.slice(-MOST_STEPS).join(", ")}` : steps.join(", ");
+}
+
+/** The last attempt may have died of something else than the ones that used up the task's chances. */
+function earlierFailures(failures: Failure[]): string[] {
+  const latest = new Map(failures.map(({ kind, message }) => [kind, message]));
+  latest.delete((failures.at(-1) as Failure).kind);
+  return Array.from(latest.values(), (message) => `An earlier attempt failed otherwise: ${message.split("\n")[0]}`);
+}
+
 export function taskError(
   { id, site, graph }: { id: number; site: CallSite; graph: StageGraph },
   partition: number,
@@ -48,7 +64,8 @@ export function taskError(
   const text = [
     `Stage ${id} (${describeSite(site)}) failed in partition ${partition}${attempts}.`,
     `${kind === "error" && name ? `${name}: ` : ""}${message}`,
-    where && `  in ${where}`,
+    where ? `  in ${where}` : IN_THE_JOB.has(kind) && `  in one of: ${stepsOf(graph)}`,
+    ...earlierFailures(failures),
     REMEDIES[kind],
   ];
   const cause =

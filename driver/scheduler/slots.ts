@@ -1,6 +1,9 @@
 import { backoff } from "../../shared/backoff.js";
 import type { Clock } from "./clock.js";
 
+/** New heights of concurrency are reached by steps, so that a throttle is seen before a thousand calls are on their way. */
+const RAMP = { step: 32, intervalMs: 5 };
+
 /**
  * Bounds the attempts in flight, over all stages of a run, and finds the bound that the account allows: a throttle
  * lowers it to what is running, and quiet intervals raise it again by doubling steps.
@@ -10,6 +13,7 @@ export class Slots {
   readonly #clock: Clock;
   readonly #waiting = new Set<() => void>();
   #limit: number;
+  #ramp = RAMP.step;
   #inFlight = 0;
   #step = 1;
   /** Raises of the limit that ended in a throttle, since an attempt last ran. */
@@ -17,6 +21,7 @@ export class Slots {
   #throttled = false;
   #starvedSince: number | undefined;
   #cancelRaise: (() => void) | undefined;
+  #cancelRamp: (() => void) | undefined;
 
   constructor(most: number, clock: Clock) {
     this.#most = most;
@@ -44,24 +49,32 @@ export class Slots {
     this.#grant();
   }
 
-  /** For how long every attempt has been throttled, with none running. */
+  /** For how long every attempt has been throttled, with none running. Asked by one that still holds its slot. */
   get starvedMs(): number {
-    return this.#starvedSince === undefined ? 0 : this.#clock.now() - this.#starvedSince;
+    return this.#starvedSince === undefined || this.#inFlight > 1 ? 0 : this.#clock.now() - this.#starvedSince;
   }
 
   close(): void {
     this.#cancelRaise?.();
+    this.#cancelRamp?.();
     this.#waiting.clear();
   }
 
   #grant(): void {
     for (const take of this.#waiting) {
-      if (this.#inFlight >= this.#limit) break;
+      if (this.#inFlight >= Math.min(this.#limit, this.#ramp)) break;
       this.#waiting.delete(take);
       this.#inFlight++;
       take();
     }
-    if (this.#waiting.size > 0 && this.#limit < this.#most && !this.#cancelRaise) {
+    if (this.#waiting.size === 0) return;
+    if (this.#inFlight < this.#limit) {
+      this.#cancelRamp ??= this.#clock.after(RAMP.intervalMs, () => {
+        this.#cancelRamp = undefined;
+        this.#ramp += RAMP.step;
+        this.#grant();
+      });
+    } else if (this.#limit < this.#most && !this.#cancelRaise) {
       const delay = backoff(this.#refusedRaises, 100, 10_000, this.#clock.random);
       this.#cancelRaise = this.#clock.after(delay, () => this.#raise());
     }

@@ -1,4 +1,4 @@
-import type { Attempt, Failure } from "../../shared/protocol/task.js";
+import type { Attempt, Failure, LostOutput, TaskReport } from "../../shared/protocol/task.js";
 import type { Accepted, Launch, Scheduling } from "./scheduling.js";
 import { TaskSet } from "./task-set.js";
 
@@ -18,6 +18,13 @@ export interface StageWork {
   notRepeatable(partition: number): Error;
 }
 
+/** What the job would notice of a partition that is computed again. It was given the first time. */
+const UNREPEATED = { printed: [], warnings: [], added: undefined } satisfies Partial<TaskReport>;
+
+function isSameOutput({ output: a }: Accepted, { output: b }: Accepted): boolean {
+  return a.digest === b.digest && a.ends.every((end, i) => end === b.ends[i]);
+}
+
 /** A stage, and the accepted attempt of each partition that it has computed. It may serve many actions. */
 export class Stage {
   /** How many running actions depend on it. */
@@ -25,7 +32,9 @@ export class Stage {
   readonly #scheduling: Scheduling;
   readonly #accepted = new Map<number, Accepted>();
   readonly #attempts = new Map<number, number>();
-  #uncounted: Accepted[] = [];
+  readonly #uncounted: Accepted[] = [];
+  /** By partition, the locations that have been reported lost and wait for their turn. */
+  readonly #lost = new Map<number, string>();
   /** One set of tasks runs at a time, so that two actions never compute, or count, one partition twice. */
   #computing: Promise<unknown> = Promise.resolve();
   #counting: Promise<unknown> = Promise.resolve();
@@ -67,33 +76,48 @@ export class Stage {
     });
   }
 
-  /** Adds to the accumulators what was computed and not yet counted. */
+  /**
+   * Adds to the accumulators what was computed and not yet counted, after the stages that it read, which another action
+   * may have computed. What can't be merged stays uncounted, and fails each action that depends on it.
+   */
   count(): Promise<void> {
     const counting = this.#counting.then(async () => {
-      const accepted = this.#uncounted.splice(0);
-      try {
-        if (accepted.length > 0) await this.work.count(accepted);
-      } catch (error) {
-        for (const { attempt } of accepted) this.#accepted.delete(attempt.partition);
-        throw error;
-      }
+      const accepted = this.#uncounted.slice();
+      if (accepted.length === 0) return;
+      const sources = [...this.work.upstream(accepted.map(({ attempt }) => attempt.partition)).keys()];
+      for (const source of sources.sort((a, b) => a.id - b.id)) await source.count();
+      await this.work.count(accepted);
+      this.#uncounted.splice(0, accepted.length);
     });
     this.#counting = counting.catch(() => {});
     return counting;
   }
 
-  /** Computes again the output that was at `location`, unless that has been done. It was counted the first time. */
-  recover(partition: number, location: string, signal: AbortSignal): Promise<void> {
+  /**
+   * Computes these outputs again, unless that has been done, and with them those that other readers are waiting for.
+   * They were counted the first time.
+   */
+  recover(lost: LostOutput[], signal: AbortSignal): Promise<void> {
+    const stillLost = (): LostOutput[] =>
+      lost.filter(({ partition, location }) => this.#accepted.get(partition)?.output.content === location);
+    const report = (): void => {
+      for (const { partition, location } of stillLost()) this.#lost.set(partition, location);
+    };
+    report();
     return this.#inTurn(signal, async () => {
-      const lost = this.#accepted.get(partition);
-      if (lost?.output.content !== location) return;
-      const [again] = (await this.#run([partition], true, signal)) as [Accepted];
-      // Some readers have had the first version. Mixing in another could lose or double rows.
-      const [before, after] = [lost.output, again.output];
-      if (after.digest !== before.digest || after.ends.some((end, i) => end !== before.ends[i])) {
-        throw this.work.notRepeatable(partition);
+      if (stillLost().length === 0) return;
+      report();
+      const partitions = [...this.#lost]
+        .filter(([partition, location]) => this.#accepted.get(partition)?.output.content === location)
+        .map(([partition]) => partition);
+      this.#lost.clear();
+      for (const again of await this.#run(partitions, true, signal)) {
+        const { partition } = again.attempt;
+        // Some readers have had the first version. Mixing in another could lose or double rows.
+        if (isSameOutput(again, this.#accepted.get(partition) as Accepted)) this.#accepted.set(partition, again);
       }
-      this.#accepted.set(partition, again);
+      const [changed] = stillLost();
+      if (changed) throw this.work.notRepeatable(changed.partition);
     });
   }
 
@@ -106,7 +130,9 @@ export class Stage {
   async #run(partitions: number[], recovering: boolean, signal: AbortSignal): Promise<Accepted[]> {
     const { work } = this;
     const { observer } = this.#scheduling;
-    const launch = await work.prepare();
+    const start = await work.prepare();
+    const launch: Launch = recovering ? async (...args) => ({ ...(await start(...args)), ...UNREPEATED }) : start;
+    let sources: Stage[] | undefined;
     const tasks = new TaskSet(
       {
         partitions,
@@ -116,8 +142,11 @@ export class Stage {
           if (this.#attempts.get(partition) === number + 1) this.#attempts.set(partition, number);
         },
         recover: async (lost, until) => {
-          const source = [...work.upstream(partitions).keys()].find((stage) => stage.id === lost.stage);
-          await source?.recover(lost.partition, lost.location, until);
+          sources ??= [...work.upstream(partitions).keys()];
+          for (const source of sources) {
+            const own = lost.filter(({ stage }) => stage === source.id);
+            if (own.length > 0) await source.recover(own, until);
+          }
         },
         onAccepted: (accepted) => recovering || work.onAccepted?.(accepted),
         explain: (partition, failures) => work.explain(partition, failures),

@@ -1,6 +1,7 @@
+import { setMaxListeners } from "node:events";
 import { backoff } from "../../shared/backoff.js";
 import { messageOf } from "../../shared/errors.js";
-import type { Attempt, Failure } from "../../shared/protocol/task.js";
+import type { Attempt, Failure, LostOutput } from "../../shared/protocol/task.js";
 import { Ledger } from "./ledger.js";
 import type { Accepted, Launch, Reply, Scheduling, Verdict } from "./scheduling.js";
 
@@ -12,8 +13,8 @@ export interface Tasks {
   /** Takes back the id of an attempt that was never started. */
   unused(attempt: Attempt): void;
   launch: Launch;
-  /** Computes a lost input again. */
-  recover(lost: NonNullable<Failure["lost"]>, signal: AbortSignal): Promise<void>;
+  /** Computes lost inputs again. */
+  recover(lost: LostOutput[], signal: AbortSignal): Promise<void>;
   /** May throw, to fail the stage early. */
   onAccepted(accepted: Accepted): void;
   /** The error for a task that has failed for good. */
@@ -55,6 +56,7 @@ export class TaskSet {
     this.#tasks = tasks;
     this.#scheduling = scheduling;
     this.#queue = tasks.partitions.toReversed();
+    setMaxListeners(0, this.#over.signal);
   }
 
   /** The accepted attempts, in partition order. */
@@ -132,12 +134,9 @@ export class TaskSet {
     cancelTimer?.();
     this.#forget(running);
     const verdict = this.#judge(running, reply);
-    observer.attemptEnded(
-      attempt,
-      verdict,
-      verdict === "failed" && running.timedOut ? { failure: running.timedOut } : reply,
-    );
     try {
+      const failure = verdict === "failed" && running.timedOut;
+      observer.attemptEnded(attempt, verdict, failure ? { ...reply, failure } : reply);
       if (!running.controller.signal.aborted || verdict === "accepted") this.#react(running, verdict, reply);
     } finally {
       slots.release(verdict === "throttled" ? "throttled" : "ran");
@@ -186,8 +185,8 @@ export class TaskSet {
     this.#retry(running.attempt.partition, running.timedOut);
   }
 
-  #recover(partition: number, failure: Failure, lost: NonNullable<Failure["lost"]>): void {
-    const key = `${partition}:${lost.stage}:${lost.partition}`;
+  #recover(partition: number, failure: Failure, lost: LostOutput[]): void {
+    const key = `${partition}:${lost[0]?.stage}:${lost[0]?.partition}`;
     const losses = (this.#losses.get(key) ?? 0) + 1;
     this.#losses.set(key, losses);
     if (losses > MOST_LOSSES_OF_ONE_BLOCK) throw this.#tasks.explain(partition, [failure]);

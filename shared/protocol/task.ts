@@ -94,5 +94,10 @@ export interface Failure {
   stack?: string;
   /** The RDD whose operator refused a row. */
   rdd?: number;
-  lost?: BlockSource & { location: string };
+  /** Every output of an earlier task that the attempt found missing or corrupt. */
+  lost?: LostOutput[];
+}
+
+export interface LostOutput extends BlockSource {
+  location: string;
 }

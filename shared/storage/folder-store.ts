@@ -53,8 +53,24 @@ export class FolderStore implements Store {
     }
   }
 
-  write(location: string, body: Body): Promise<void> {
-    return this.#place(location, (partial) => writeFile(partial, body));
+  write(location: string, body: Body, signal?: AbortSignal): Promise<void> {
+    return this.#place(location, (partial) => writeFile(partial, body, { signal }));
+  }
+
+  /** Creating is atomic. Replacing is not: a file system has no way to make it so. */
+  async writeIf(location: string, bytes: Uint8Array, version?: string): Promise<string | undefined> {
+    if ((await this.stat(location))?.version !== version) return undefined;
+    if (version) await this.write(location, bytes);
+    else {
+      try {
+        await mkdir(dirname(location), { recursive: true });
+        await writeFile(location, bytes, { flag: "wx" });
+      } catch (error) {
+        if (codeOf(error) === "EEXIST") return undefined;
+        throw explained(error, "write", location);
+      }
+    }
+    return (await this.stat(location))?.version;
   }
 
   copy(from: Entry, to: string): Promise<void> {

@@ -26,6 +26,7 @@ import {
 } from "./store.js";
 
 const PART_BYTES = 8 * 1024 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 const LARGEST_COPY = 5e9;
 const KEYS_A_DELETE = 1000;
 
@@ -35,6 +36,8 @@ function explained(error: unknown, verb: string, location: string): Error {
   const { name } = error as Error;
   if (problem) return new FanfoldError(problem);
   if (name === "NoSuchBucket") return new FanfoldError(`The bucket of ${location} does not exist. Check its name.`);
+  // An upload is gone once it is complete, so a retry after a lost acknowledgement may not find it.
+  if (name === "NoSuchUpload") return new UnavailableError(`S3 lost the upload of ${location}.`);
   if (status === 404) return new MissingError(location);
   if (status === 412) return new ChangedError(location);
   if (status === 403) {
@@ -53,6 +56,25 @@ const failingTo =
     throw explained(error, verb, location);
   };
 
+/**
+ * The same bytes in chunks of one size. Where the network cuts them would otherwise decide a task's batches, and so
+ * the layout of its output, which must come out the same when it is lost and computed again.
+ */
+async function* evenly(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let held: Uint8Array[] = [];
+  let room = CHUNK_BYTES;
+  for await (let piece of pieces) {
+    for (; piece.length >= room; held = [], room = CHUNK_BYTES) {
+      const last = piece.subarray(0, room);
+      piece = piece.subarray(room);
+      yield held.length === 0 ? last : Buffer.concat([...held, last]);
+    }
+    if (piece.length > 0) held.push(piece);
+    room -= piece.length;
+  }
+  if (held.length > 0) yield held.length === 1 ? (held[0] as Uint8Array) : Buffer.concat(held);
+}
+
 /** S3, through the SDK. */
 export class S3Store implements Store {
   readonly #client: S3Client;
@@ -61,16 +83,21 @@ export class S3Store implements Store {
     this.#client = createS3Client(settings, counts);
   }
 
+  stream(location: string, range: ReadRange = {}, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+    return evenly(this.#download(location, range, signal));
+  }
+
   /** The SDK doesn't retry a body that breaks, so this asks again for the rest of the same version. */
-  async *stream(location: string, { start = 0, end, version }: ReadRange = {}): AsyncGenerator<Uint8Array> {
+  async *#download(location: string, { start = 0, end, version }: ReadRange, abortSignal?: AbortSignal) {
     let position = start;
     let etag = version;
     for (let retry = 0; end === undefined || position < end; retry++) {
       const Range =
         position > 0 || end !== undefined ? `bytes=${position}-${end === undefined ? "" : end - 1}` : undefined;
       const response = await this.#client
-        .send(new GetObjectCommand({ ...parseS3(location), Range, IfMatch: etag }))
+        .send(new GetObjectCommand({ ...parseS3(location), Range, IfMatch: etag }), { abortSignal })
         .catch((error) => {
+          abortSignal?.throwIfAborted();
           if (statusOf(error) === 416) return undefined;
           throw version && statusOf(error) === 404 ? new ChangedError(location) : explained(error, "read", location);
         });
@@ -82,11 +109,12 @@ export class S3Store implements Store {
         for await (const chunk of body) {
           position += chunk.length;
           retry = 0;
-          yield chunk;
+          yield chunk as Uint8Array;
         }
         if (position >= expected) return;
         throw new Error("The body was cut short.");
       } catch (error) {
+        abortSignal?.throwIfAborted();
         if (position >= expected) return;
         if (retry >= MOST_RETRIES) throw explained(error, "read", location);
         await pauseBeforeRetry(retry);
@@ -97,16 +125,22 @@ export class S3Store implements Store {
     }
   }
 
-  async write(location: string, body: Body): Promise<void> {
-    const failing = failingTo("write", location);
+  async write(location: string, body: Body, abortSignal?: AbortSignal): Promise<void> {
     if (body instanceof Uint8Array) {
-      await this.#client.send(new PutObjectCommand({ ...parseS3(location), Body: body })).catch(failing);
+      const command = new PutObjectCommand({ ...parseS3(location), Body: body });
+      await this.#client.send(command, { abortSignal }).catch((error) => {
+        abortSignal?.throwIfAborted();
+        throw explained(error, "write", location);
+      });
       return;
     }
     let bodyFailure: { error: unknown } | undefined;
     async function* watched(): AsyncGenerator<Uint8Array> {
       try {
-        yield* body as AsyncIterable<Uint8Array>;
+        for await (const chunk of body as AsyncIterable<Uint8Array>) {
+          abortSignal?.throwIfAborted();
+          yield chunk;
+        }
       } catch (error) {
         bodyFailure = { error };
         throw error;
@@ -120,6 +154,34 @@ export class S3Store implements Store {
       Body.destroy();
       throw bodyFailure ? bodyFailure.error : explained(error, "write", location);
     }
+  }
+
+  async writeIf(location: string, Body: Uint8Array, version?: string): Promise<string | undefined> {
+    const condition = version === undefined ? { IfNoneMatch: "*" } : { IfMatch: version };
+    for (let retry = 0; ; retry++) {
+      try {
+        return (await this.#client.send(new PutObjectCommand({ ...parseS3(location), Body, ...condition }))).ETag;
+      } catch (error) {
+        if ((error as Error).name === "NoSuchKey") return undefined;
+        if (statusOf(error) === 412) return this.#versionHolding(location, Body);
+        // Two writers at once get 409, which the SDK doesn't retry.
+        if (statusOf(error) !== 409 || retry >= MOST_RETRIES) throw explained(error, "write", location);
+        await pauseBeforeRetry(retry);
+      }
+    }
+  }
+
+  async #versionHolding(location: string, bytes: Uint8Array): Promise<string | undefined> {
+    const found = await this.stat(location);
+    if (found?.size !== bytes.length) return undefined;
+    const chunks: Uint8Array[] = [];
+    try {
+      for await (const chunk of this.stream(location, { version: found.version })) chunks.push(chunk);
+    } catch (error) {
+      if (error instanceof ChangedError) return undefined;
+      throw error;
+    }
+    return Buffer.concat(chunks).equals(bytes) ? found.version : undefined;
   }
 
   async stat(location: string): Promise<Entry | undefined> {
@@ -172,13 +234,10 @@ export class S3Store implements Store {
   async deleteFolder(location: string): Promise<void> {
     const locations: string[] = [];
     for await (const entry of this.list(`${location}/`)) locations.push(entry.location);
-    await Promise.all([
-      this.delete(locations),
-      this.#abortUploads(`${location}/`).catch(failingTo("delete", location)),
-    ]);
+    await Promise.all([this.delete(locations), this.abortUploads(`${location}/`).catch(failingTo("delete", location))]);
   }
 
-  async #abortUploads(prefix: string): Promise<void> {
+  async abortUploads(prefix: string): Promise<void> {
     const { Bucket, Key: Prefix } = parseS3(prefix);
     for (let more = true; more; ) {
       const { Uploads = [], IsTruncated } = await this.#client.send(

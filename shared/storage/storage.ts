@@ -1,8 +1,15 @@
+import { setMaxListeners } from "node:events";
 import type { AwsSettings } from "../aws/client-config.js";
 import { FolderStore } from "./folder-store.js";
 import type { RequestCounts } from "./s3-client.js";
 import type { S3Store } from "./s3-store.js";
 import { type Body, type Entry, isS3, type ReadRange, type Store } from "./store.js";
+
+function transfers(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
 
 /** Every location, local or in S3. The SDK is loaded when the first S3 location is used. */
 export class Storage implements Store {
@@ -10,6 +17,7 @@ export class Storage implements Store {
   readonly #counts: RequestCounts = {};
   readonly #folders = new FolderStore();
   #s3: Promise<S3Store> | undefined;
+  #transfers = transfers();
 
   constructor(readonly aws: AwsSettings = {}) {}
 
@@ -20,7 +28,8 @@ export class Storage implements Store {
   }
 
   async *stream(location: string, range?: ReadRange): AsyncGenerator<Uint8Array> {
-    yield* (await this.#storeOf(location)).stream(location, range);
+    const { signal } = this.#transfers;
+    yield* (await this.#storeOf(location)).stream(location, range, signal);
   }
 
   async read(location: string, range?: ReadRange): Promise<Buffer> {
@@ -30,7 +39,23 @@ export class Storage implements Store {
   }
 
   async write(location: string, body: Body): Promise<void> {
-    await (await this.#storeOf(location)).write(location, body);
+    const { signal } = this.#transfers;
+    await (await this.#storeOf(location)).write(location, body, signal);
+  }
+
+  async writeIf(location: string, bytes: Uint8Array, version?: string): Promise<string | undefined> {
+    return (await this.#storeOf(location)).writeIf(location, bytes, version);
+  }
+
+  /** Ends the downloads and uploads that are under way, which may be long. Later ones run as usual. */
+  interrupt(reason: unknown): void {
+    this.#transfers.abort(reason);
+    this.#transfers = transfers();
+  }
+
+  /** Ends the unfinished multipart uploads under a prefix. */
+  async abortUploads(prefix: string): Promise<void> {
+    if (isS3(prefix)) await ((await this.#storeOf(prefix)) as S3Store).abortUploads(prefix);
   }
 
   async stat(location: string): Promise<Entry | undefined> {

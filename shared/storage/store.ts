@@ -20,10 +20,15 @@ export type Body = Uint8Array | AsyncIterable<Uint8Array>;
 
 /** What a folder and S3 both offer. */
 export interface Store {
-  /** Chunks belong to the caller. Leaving the loop early ends the read. */
-  stream(location: string, range?: ReadRange): AsyncGenerator<Uint8Array>;
+  /** Chunks belong to the caller, and one range is always cut into the same chunks. Leaving the loop early ends the read. */
+  stream(location: string, range?: ReadRange, signal?: AbortSignal): AsyncGenerator<Uint8Array>;
   /** The content appears whole or not at all. */
-  write(location: string, body: Body): Promise<void>;
+  write(location: string, body: Body, signal?: AbortSignal): Promise<void>;
+  /**
+   * Writes only if the location holds `version`, or, without one, nothing. Gives the new version, or undefined when
+   * another writer was first. `bytes` must differ from any other writer's: that is how a retry knows its own write.
+   */
+  writeIf(location: string, bytes: Uint8Array, version?: string): Promise<string | undefined>;
   /** Undefined when nothing is there, and for a folder. */
   stat(location: string): Promise<Entry | undefined>;
   /** Every file, at any depth, whose location starts with `prefix`, in no promised order. */
