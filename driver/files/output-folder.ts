@@ -1,8 +1,15 @@
+import { readdir, realpath } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import pMap from "p-map";
-import { FanfoldError } from "../../shared/errors.js";
+import { codeOf, FanfoldError, messageOf } from "../../shared/errors.js";
 import type { StagedFile } from "../../shared/protocol/files.js";
+import { isS3, parseS3 } from "../../shared/storage/store.js";
 import type { Run } from "../run/run.js";
-import { listAll, locationOf } from "./listing.js";
+import { commitBySwap } from "./commit/by-swap.js";
+import type { Commit } from "./commit/commit.js";
+import { commitInPlace } from "./commit/in-place.js";
+import { isJobOutput, LOCK } from "./commit/names.js";
+import { locationOf } from "./listing.js";
 
 /** The folder that a save writes. Only the driver writes to it, and only the parts of accepted attempts. */
 export class OutputFolder {
@@ -16,28 +23,82 @@ export class OutputFolder {
     this.#run = run;
   }
 
-  /** Refuses a folder that must not be written. Returns the locations of the files that the save replaces. */
-  async check(): Promise<string[]> {
-    const { storage } = this.#run;
-    const existing = await listAll(storage, `${this.#location}/`);
-    if ((await storage.stat(this.#location)) || (existing.length > 0 && this.#mode === "error")) {
-      throw new FanfoldError(
-        `The output ${this.#location} already exists. Choose another path, or pass { mode: "overwrite" }.`,
-      );
+  /** Refuses a folder that must not be written. The commit looks again, since the tasks may take hours. */
+  async check(): Promise<void> {
+    const location = this.#location;
+    const overwrites = this.#mode === "overwrite";
+    if (overwrites && isS3(location) && parseS3(location).Key === "") {
+      throw new FanfoldError(`${location} is a bucket's root, which is never overwritten. Save to a folder in it.`);
     }
-    const foreign = existing.find(
-      ({ location }) => !/^(_SUCCESS|part-\d+[\w.]*)$/.test(location.slice(this.#location.length + 1)),
-    );
-    if (foreign) throw new FanfoldError(`${foreign.location} is not job output, so its folder is not overwritten.`);
-    return existing.map(({ location }) => location);
+    if (await this.#run.storage.stat(location)) {
+      throw new FanfoldError(`The output ${location} already exists, and is a file. Choose another path.`);
+    }
+    let isEmpty = true;
+    for await (const name of this.#names()) {
+      if (name === LOCK) continue;
+      if (!overwrites) {
+        throw new FanfoldError(
+          `The output ${location} already exists. Choose another path, or pass { mode: "overwrite" }.`,
+        );
+      }
+      if (isEmpty) await this.#refuseInput();
+      isEmpty = false;
+      if (!isJobOutput(name)) {
+        throw new FanfoldError(
+          `${location} holds ${name}, which is not job output, so it is not overwritten. Move that, or choose another path.`,
+        );
+      }
+    }
   }
 
+  /** Makes the parts appear, then `_SUCCESS`. If it throws, the folder is as it was, or the message says otherwise. */
   async commit(parts: StagedFile[]): Promise<void> {
-    const { storage } = this.#run;
-    await storage.delete(await this.check());
-    await pMap(parts, (part) => storage.copy({ ...part, version: "" }, `${this.#location}/${part.name}`), {
-      concurrency: 16,
-    });
-    await storage.write(`${this.#location}/_SUCCESS`, new Uint8Array());
+    const { storage, signal, id } = this.#run;
+    const folder = isS3(this.#location) ? this.#location : await resolved(this.#location);
+    const commit: Commit = {
+      folder,
+      parts,
+      storage,
+      signal,
+      runId: id,
+      check: () => this.check(),
+      warn: (message) => this.#run.warn(message, message),
+    };
+    try {
+      if (isS3(folder) || !(await commitBySwap(commit))) await commitInPlace(commit);
+    } finally {
+      // The end of the run tries again, and reports a failure.
+      await storage.delete(parts.map(({ location }) => location)).catch(() => {});
+    }
   }
+
+  /** What the folder holds, by paths relative to it. The name of a local folder, or of a link, ends in a slash. */
+  async *#names(): AsyncGenerator<string> {
+    const location = this.#location;
+    if (isS3(location)) {
+      for await (const entry of this.#run.storage.list(`${location}/`)) yield entry.location.slice(location.length + 1);
+      return;
+    }
+    const entries = await readdir(location, { withFileTypes: true }).catch((error) => {
+      if (codeOf(error) === "ENOENT") return [];
+      throw new FanfoldError(`Cannot write the output ${location}: ${messageOf(error)}. Choose another path.`);
+    });
+    for (const entry of entries) yield entry.isFile() ? entry.name : `${entry.name}/`;
+  }
+
+  async #refuseInput(): Promise<void> {
+    const real = (location: string) => (isS3(location) ? location : resolved(location));
+    const folder = await real(this.#location);
+    const inputs = [...this.#run.inputs].filter((input) => isS3(input) === isS3(folder));
+    const position = (await pMap(inputs, real, { concurrency: 16 })).findIndex((path) => path.startsWith(`${folder}/`));
+    if (position < 0) return;
+    throw new FanfoldError(
+      `${this.#location} holds this job's own input (${inputs[position]}), so it is not overwritten. Save to another folder.`,
+    );
+  }
+}
+
+/** The path without links, as far as it exists. */
+function resolved(path: string): Promise<string> {
+  return realpath(path).catch(async () => join(await resolved(dirname(path)), basename(path)));
 }

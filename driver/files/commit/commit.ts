@@ -1,0 +1,40 @@
+import pMap from "p-map";
+import { FanfoldError } from "../../../shared/errors.js";
+import type { StagedFile } from "../../../shared/protocol/files.js";
+import type { Storage } from "../../../shared/storage/storage.js";
+import { MissingError } from "../../../shared/storage/store.js";
+
+/** One save's last step: its staged parts become the content of `folder`. */
+export interface Commit {
+  folder: string;
+  parts: StagedFile[];
+  storage: Storage;
+  runId: string;
+  /** Stops the commit, which then undoes what it did. */
+  signal: AbortSignal;
+  /** Throws if the folder must not be written, as it is now. */
+  check(): Promise<void>;
+  warn(message: string): void;
+}
+
+const COPIES_AT_ONCE = 32;
+
+/** Starts nothing after a failure, and throws only when all that it started has ended, so that it can be undone. */
+export async function forEach<T>(items: T[], work: (item: T) => Promise<void>, signal?: AbortSignal): Promise<void> {
+  const errors: unknown[] = [];
+  const attempt = async (item: T): Promise<void> => {
+    if (errors.length === 0 && !signal?.aborted) await work(item).catch((error) => errors.push(error));
+  };
+  await pMap(items, attempt, { concurrency: COPIES_AT_ONCE });
+  signal?.throwIfAborted();
+  if (errors.length > 0) throw errors[0];
+}
+
+export function copyParts({ parts, storage, signal, folder }: Commit, into: string): Promise<void> {
+  const copy = (part: StagedFile): Promise<void> =>
+    storage.copy({ ...part, version: "" }, `${into}/${part.name}`).catch((error) => {
+      if (!(error instanceof MissingError)) throw error;
+      throw new FanfoldError(`${part.name} of ${folder} was deleted from the run's scratch space. Run the job again.`);
+    });
+  return forEach(parts, copy, signal);
+}

@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { backoff } from "../../../shared/backoff.js";
+import { FanfoldError } from "../../../shared/errors.js";
+import type { Storage } from "../../../shared/storage/storage.js";
+import { ChangedError } from "../../../shared/storage/store.js";
+import type { Commit } from "./commit.js";
+import { LOCK } from "./names.js";
+
+const RENEW_MS = 5000;
+/** A lock that a waiting save sees unchanged for this long has lost its driver. */
+const ABANDONED_MS = 60_000;
+/** One that says it is this old is taken at once. AWS refuses requests from a clock that is 15 minutes off. */
+const ANCIENT_MS = 30 * 60_000;
+
+/** Lets one save at a time change a folder. Its holder keeps writing it, so that a dead driver's can be taken over. */
+export class FolderLock {
+  /** Aborted when another save has taken the lock over. */
+  readonly lost: AbortSignal;
+  readonly #losing = new AbortController();
+  readonly #storage: Storage;
+  readonly #location: string;
+  readonly #commit: Commit;
+  #version: string | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #renewing: Promise<unknown> = Promise.resolve();
+
+  constructor(commit: Commit) {
+    this.#commit = commit;
+    this.#storage = commit.storage;
+    this.#location = `${commit.folder}/${LOCK}`;
+    this.lost = this.#losing.signal;
+  }
+
+  async take(): Promise<void> {
+    const { signal, folder, warn } = this.#commit;
+    let watched = { version: "", since: 0 };
+    let stale: string | undefined;
+    for (let round = 0; ; round++) {
+      signal.throwIfAborted();
+      this.#version = await this.#write(stale);
+      if (this.#version !== undefined) break;
+      const version = (await this.#storage.stat(this.#location))?.version;
+      stale = undefined;
+      if (version === undefined) continue;
+      if (version !== watched.version) watched = { version, since: performance.now() };
+      const quietMs = performance.now() - watched.since;
+      if (quietMs > ABANDONED_MS || (await this.#ageOf(version)) > ANCIENT_MS) stale = version;
+      else {
+        if (quietMs > 2 * RENEW_MS)
+          warn(`A save to ${folder} seems to have died. This one takes over within a minute.`);
+        await sleep(backoff(round, 50, 2000), undefined, { signal }).catch(() => {});
+      }
+    }
+    this.#timer = setInterval(() => this.renew().catch(() => {}), RENEW_MS);
+  }
+
+  /** Throws unless the lock is still this save's. */
+  renew(): Promise<void> {
+    const renewal = this.#renewing.then(async () => {
+      this.lost.throwIfAborted();
+      this.#version = await this.#write(this.#version);
+      if (this.#version !== undefined) return;
+      const message = `This save was silent for so long that another took ${this.#commit.folder} over. Run the job again.`;
+      this.#losing.abort(new FanfoldError(message));
+      this.lost.throwIfAborted();
+    });
+    this.#renewing = renewal.catch(() => {});
+    return renewal;
+  }
+
+  async release(): Promise<void> {
+    clearInterval(this.#timer);
+    await this.#renewing;
+    if (!this.lost.aborted) await this.#storage.delete([this.#location]);
+  }
+
+  #write(over: string | undefined): Promise<string | undefined> {
+    const content = { run: this.#commit.runId, time: new Date(), token: randomUUID() };
+    return this.#storage.writeIf(this.#location, Buffer.from(JSON.stringify(content)), over);
+  }
+
+  async #ageOf(version: string): Promise<number> {
+    try {
+      const { time } = JSON.parse((await this.#storage.read(this.#location, { version })).toString());
+      return Date.now() - Date.parse(time);
+    } catch (error) {
+      if (error instanceof ChangedError || error instanceof SyntaxError) return 0;
+      throw error;
+    }
+  }
+}
