@@ -4,6 +4,9 @@ import type { BundleFiles } from "../bundler/bundle.js";
 /** A response's payload, or why there is none. */
 export type Delivery = { payload: Uint8Array } | { failure: Failure };
 
+/** For an attempt that was given up before it was sent. */
+export const STOPPED_EARLY: Delivery = { failure: { kind: "crash", message: "It was stopped before it started." } };
+
 /** Where attempts run. It takes a request's payload and returns a response's. */
 export interface Backend {
   /** The run's own folder in the store that the containers reach. */

@@ -2,6 +2,11 @@ import { setUpProblem, statusOf } from "../../shared/aws/client-config.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import type { Failure } from "../../shared/protocol/task.js";
 
+/** Lambda reports these faults of the function's own set-up as 502. */
+const MISCONFIGURED = /^(KMS\w+|EC2AccessDenied|Invalid(SubnetID|SecurityGroupID|ZipFile|Runtime))Exception$/;
+/** Lambda had no room for the call, or the function was being updated or woken. Nothing ran. */
+const NOT_STARTED = /^(Resource(Conflict|NotReady)|EC2Throttled|(ENI|SubnetIPAddress)LimitReached)Exception$/;
+
 /** The error for a call to Lambda that no retry can mend, if this is one. */
 export function permanentError(error: unknown, functionName: string): FanfoldError | undefined {
   const { name } = error as Error;
@@ -20,7 +25,7 @@ export function permanentError(error: unknown, functionName: string): FanfoldErr
     );
   }
   const isOurs = status !== undefined && status >= 400 && status < 500 && ![408, 409, 429].includes(status);
-  return isOurs
+  return isOurs || MISCONFIGURED.test(name)
     ? new FanfoldError(`Lambda refused the call to ${functionName}: ${name}: ${messageOf(error)}`)
     : undefined;
 }
@@ -29,10 +34,7 @@ export function permanentError(error: unknown, functionName: string): FanfoldErr
 export function failureOfCall(error: unknown): Failure {
   const { name } = error as Error;
   const message = `${name}: ${messageOf(error)}`;
-  // The last two come while the function is being updated or woken. In all three, nothing ran.
-  const notStarted =
-    statusOf(error) === 429 || name === "ResourceConflictException" || name === "ResourceNotReadyException";
-  return notStarted
+  return statusOf(error) === 429 || NOT_STARTED.test(name)
     ? { kind: "throttle", message }
     : { kind: "lost-response", message: `No response came from Lambda. ${message}` };
 }
@@ -45,7 +47,10 @@ export function failureOfFunction({
   errorType?: string;
   errorMessage?: string;
 }): Failure {
-  if (errorType === "Sandbox.Timedout" || /timed out/i.test(errorMessage)) {
+  if (/^Runtime\.(ImportModuleError|HandlerNotFound|UserCodeSyntaxError)$/.test(errorType)) {
+    return { kind: "fatal", message: `The function cannot start. Deploy it again. ${errorType}: ${errorMessage}` };
+  }
+  if (errorType === "Sandbox.Timedout" || /Task timed out/.test(errorMessage)) {
     return { kind: "timeout", message: `It reached the function's time-out. ${errorMessage}` };
   }
   if (errorType === "Runtime.OutOfMemory" || /signal: (killed|aborted)/.test(errorMessage)) {

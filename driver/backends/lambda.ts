@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { clientConfig } from "../../shared/aws/client-config.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
@@ -12,10 +13,11 @@ import {
   SCRATCH_PREFIX,
   VERSION_VARIABLE,
 } from "../../shared/protocol/loader.js";
+import { MARKER_GONE, markerOf, QUICK_ATTEMPT_MS } from "../../shared/protocol/run-marker.js";
 import type { Storage } from "../../shared/storage/storage.js";
 import { archive, runtimeFiles } from "../bundler/archive.js";
 import type { BundleFiles } from "../bundler/bundle.js";
-import type { Backend, Delivery } from "./backend.js";
+import { type Backend, type Delivery, STOPPED_EARLY } from "./backend.js";
 import { failureOfCall, failureOfFunction, permanentError } from "./lambda-errors.js";
 
 /** The executor function, as it is deployed. */
@@ -32,7 +34,7 @@ const DEFAULT_PARALLELISM = 16;
 /** Beyond the function's own time-out, for its start and the network. */
 const RESPONSE_MARGIN_MS = 30_000;
 /** An invocation can't be cancelled. One that is given up gets this long to end, so that it writes before the clean-up. */
-const GRACE_MS = 2000;
+const GRACE_MS = 2 * QUICK_ATTEMPT_MS;
 
 export async function describeExecutor(name: string, storage: Storage): Promise<ExecutorFunction> {
   const client = new LambdaClient(clientConfig(storage.aws, 1));
@@ -72,6 +74,8 @@ export class LambdaBackend implements Backend {
   readonly #storage: Storage;
   readonly #codeFolder: string;
   readonly #inFlight = new Set<Promise<unknown>>();
+  /** When the last call that got no answer was sent. Its attempt may be running. */
+  #lastUnanswered = Number.NEGATIVE_INFINITY;
   #code: Pick<LoaderEvent, "runtime" | "job"> | undefined;
 
   constructor(
@@ -99,18 +103,23 @@ export class LambdaBackend implements Backend {
     const [runtime, job] = await Promise.all([
       runtimeFiles().then(upload),
       upload({ [JOB_FILE]: files[JOB_FILE] as string }),
+      this.#mark(),
     ]);
     this.#code = { runtime, job };
   }
 
+  #mark(): Promise<void> {
+    return this.#storage.write(markerOf(this.scratch), new Uint8Array());
+  }
+
   async invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery> {
+    if (signal.aborted) return STOPPED_EARLY;
     const call = new AbortController();
     let timer = setTimeout(() => call.abort(), this.executor.timeoutSeconds * 1000 + RESPONSE_MARGIN_MS);
     const giveUp = (): void => {
       clearTimeout(timer);
       timer = setTimeout(() => call.abort(), GRACE_MS);
     };
-    if (signal.aborted) giveUp();
     signal.addEventListener("abort", giveUp);
     const delivery = this.#call(payload, call.signal);
     this.#inFlight.add(delivery);
@@ -130,24 +139,32 @@ export class LambdaBackend implements Backend {
       FunctionName: this.executor.name,
       Payload: Buffer.from(JSON.stringify(event)),
     });
+    const sent = performance.now();
     let result: LoaderResult;
     try {
       const { FunctionError, Payload = new Uint8Array() } = await this.#client.send(command, { abortSignal });
       const body = JSON.parse(Buffer.from(Payload.buffer, Payload.byteOffset, Payload.length).toString());
-      if (FunctionError) return { failure: failureOfFunction(body) };
+      if (FunctionError) return { failure: failureOfFunction(body ?? {}) };
       result = body;
     } catch (error) {
       const permanent = permanentError(error, this.executor.name);
       if (permanent) throw permanent;
-      return { failure: failureOfCall(error) };
+      const failure = failureOfCall(error);
+      if (failure.kind === "lost-response") this.#lastUnanswered = Math.max(this.#lastUnanswered, sent);
+      return { failure };
     }
     if ("payload" in result) return { payload: Buffer.from(result.payload, "base64") };
+    // The run is still here, so something else deleted the marker. If this fails, the next attempt tries again.
+    if (result.error === MARKER_GONE) await this.#mark().catch(() => {});
     return { failure: { kind: result.retryable ? "storage" : "fatal", message: result.error } };
   }
 
   async close(): Promise<void> {
     await Promise.allSettled(this.#inFlight);
     this.#client.destroy();
+    await sleep(Math.max(0, this.#lastUnanswered + GRACE_MS - performance.now()));
+    // The deletion of the folder tries again, and reports a failure.
+    await this.#storage.delete([markerOf(this.scratch)]).catch(() => {});
     const code = `s3://${this.executor.bucket}/${this.#codeFolder}`;
     await Promise.all([this.#storage.deleteFolder(this.scratch), this.#storage.deleteFolder(code)]);
   }

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { BundleFiles } from "../bundler/bundle.js";
-import type { Backend, Delivery } from "./backend.js";
+import { type Backend, type Delivery, STOPPED_EARLY } from "./backend.js";
 import { LocalContainer } from "./local-container.js";
 
 /** Started while the job is being bundled. More are started when tasks wait for them. */
@@ -44,7 +44,7 @@ export class LocalBackend implements Backend {
   }
 
   async invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery> {
-    if (signal.aborted) return { failure: { kind: "crash", message: "It was stopped before it started." } };
+    if (signal.aborted) return STOPPED_EARLY;
     let container = this.#idle.pop();
     while (container && !container.isAlive) container = this.#idle.pop();
     container ??= this.#start();

@@ -1,6 +1,7 @@
 import pMap from "p-map";
 import type { Sink } from "../../shared/protocol/plan.js";
 import { LostBlockError, readBlocks } from "../../shared/storage/blocks.js";
+import { Mistakes } from "../mistakes/mistakes.js";
 import type { Run } from "../run/run.js";
 import { runStages, type StageStep, stepsFor } from "../scheduler/run-stages.js";
 import type { Accepted } from "../scheduler/scheduling.js";
@@ -76,7 +77,16 @@ export class Action implements Planning {
     const wanted = partitions ?? indices(last.work.partitions);
     const steps = stepsFor(last, wanted);
     for (const step of steps) this.#announce(step);
+    const mistakes = Mistakes.of(this.#run);
+    if (counted) mistakes.nodesWanted(lineage(root, () => false));
     await runStages(steps, this.#run.signal);
+    for (const { stage, missing } of steps) {
+      if (!(stage.work instanceof StagePlan) || !stage.work.definition.counted) continue;
+      mistakes.stageCounted(
+        stage.work.definition,
+        missing.map((partition) => stage.accepted(partition) as Accepted),
+      );
+    }
     return pMap(wanted, (partition) => this.#fetch(last, partition), { concurrency: 16 });
   }
 
@@ -142,7 +152,7 @@ export class Action implements Planning {
         return rows;
       } catch (error) {
         if (!(error instanceof LostBlockError) || recoveries === MOST_RECOVERIES) throw error;
-        await stage.recover(error.lost, signal);
+        await stage.recover([error.lost], signal);
       }
     }
   }

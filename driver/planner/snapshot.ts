@@ -23,6 +23,17 @@ export class Snapshot {
     return this.#writer.add(value, subject);
   }
 
+  /** The nodes that these roots lead to. */
+  reachedFrom(roots: Token[]): TableNode[] {
+    const reached = new Set<TableNode>();
+    const reach = (token: Token): void => {
+      if (Array.isArray(token)) reached.add(this.#writer.nodes[token[0]] as TableNode);
+    };
+    roots.forEach(reach);
+    for (const node of reached) node.forEach(reach);
+    return [...reached];
+  }
+
   /** A table of these roots and what they lead to, and no more. */
   extract(roots: Token[]): Encoded {
     const kept: TableNode[] = [];

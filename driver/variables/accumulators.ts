@@ -14,6 +14,7 @@ import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
 import type { AccumulatorEvents } from "../run/accumulator-events.js";
 import type { Accepted } from "../scheduler/scheduling.js";
+import { AccumulatorUses } from "./accumulator-uses.js";
 import type { DriverRealm } from "./realm.js";
 
 export interface Registered {
@@ -27,6 +28,7 @@ export interface Registered {
 export class Accumulators {
   /** Tells the run's log what is registered and what is counted. */
   watcher: Pick<AccumulatorEvents, "registered" | "merging"> | undefined;
+  readonly uses = new AccumulatorUses<Registered>();
   readonly #realm: DriverRealm;
   readonly #registered = new Map<number, Registered>();
   /** For accumulators with `once`: the scopes that have been counted, as `handle/rdd:partition`. */
@@ -46,10 +48,13 @@ export class Accumulators {
       throw new FanfoldError(`An accumulator's name must be a string or undefined, not ${preview(name)}.`);
     }
     if (this.#realm.isShared(accumulator)) throw new FanfoldError("This accumulator is already registered.");
-    const handle = this.#realm.share(accumulator, { definition: () => this.#define(registered) });
+    const handle = this.#realm.share(accumulator, {
+      definition: () => this.uses.unnoticed(() => this.#define(registered)),
+    });
     const registered: Registered = { handle, accumulator, name, once };
     this.#registered.set(handle, registered);
     this.watcher?.registered(registered);
+    this.uses.watch(registered);
     return accumulator;
   }
 
@@ -74,6 +79,10 @@ export class Accumulators {
   async count(accepted: Accepted[]): Promise<void> {
     const encoded = accepted.flatMap(({ deltas }) => deltas ?? []);
     await this.#realm.code.load(mergeNeeds(encoded.map(({ needs }) => needs)).modules);
+    this.uses.unnoticed(() => this.#mergeAll(accepted));
+  }
+
+  #mergeAll(accepted: Accepted[]): void {
     const decodeAll = () =>
       accepted.flatMap(({ attempt, deltas }) =>
         deltas ? (decode(deltas.bytes, this.#realm) as Delta[]).map((delta) => ({ ...delta, attempt })) : [],
@@ -125,7 +134,10 @@ export class Accumulators {
       if (name === undefined) continue;
       let key = name;
       for (let n = 2; values.has(key); n++) key = `${name} (${n})`;
-      values.set(key, totalOf(accumulator));
+      values.set(
+        key,
+        this.uses.unnoticed(() => totalOf(accumulator)),
+      );
     }
     return Object.fromEntries(values);
   }

@@ -68,14 +68,14 @@ function offerMembers(view: WriteOnly, zero: AnyAccumulator, name: string | unde
 export class TaskAccumulators {
   /** What is added outside any scope counts with each accepted attempt. */
   readonly #whole: Scope = { name: "", complete: true, states: new Map() };
-  readonly #scopes = [this.#whole];
+  readonly #scopes = new Set([this.#whole]);
   readonly #named = new Set<number>();
 
   create(handle: number, { name, once, zero }: AccumulatorDefinition, realm: Realm): object {
     if (name !== undefined) this.#named.add(handle);
     const stateIn = ({ states }: Scope): AnyAccumulator =>
       states.get(handle) ?? (states.set(handle, fromZero(zero, realm)).get(handle) as AnyAccumulator);
-    const state = (): AnyAccumulator => stateIn((once && scopes.getStore()) || this.#whole);
+    const state = (): AnyAccumulator => stateIn(once ? this.#current() : this.#whole);
     // The others' states are made late: their code may capture values that are still being decoded.
     const direct = !once && zero.kind !== "custom" && zero.kind !== "fold";
     const view = new WriteOnly(direct ? state() : ({ add: (value) => state().add(value) } as AnyAccumulator));
@@ -84,10 +84,16 @@ export class TaskAccumulators {
     return view;
   }
 
+  /** A connection that an earlier task opened calls back in that task's scope, where an update would be lost. */
+  #current(): Scope {
+    const scope = scopes.getStore();
+    return scope && this.#scopes.has(scope) ? scope : this.#whole;
+  }
+
   /** Attributes to one RDD's partition whatever is added while these batches are computed. */
   async *scoped(rdd: number, partition: number, open: () => Batches): Batches {
     const scope: Scope = { name: `${rdd}:${partition}`, complete: false, states: new Map() };
-    this.#scopes.push(scope);
+    this.#scopes.add(scope);
     const batches = scopes.run(scope, open);
     try {
       for (;;) {

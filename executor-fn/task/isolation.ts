@@ -33,7 +33,8 @@ export async function isolate<T>(tenant: Tenant, work: () => Promise<T>): Promis
   try {
     return await new Promise<T>((resolve, fail) => {
       tenancy = { tenant, fail, over: false };
-      tenancies.run(tenancy, work).then(resolve, fail);
+      // Node reports a rejection that nobody handles only after the promises in hand have run.
+      tenancies.run(tenancy, work).then((value) => setImmediate(resolve, value), fail);
     });
   } finally {
     if (tenancy) tenancy.over = true;
@@ -67,6 +68,12 @@ function install(): void {
     const theirs = console[method].bind(console);
     console[method] = (...args: unknown[]) => (tenancies.getStore() ? ours[method] : theirs)(...args);
   }
+
+  const exit = process.exit.bind(process);
+  process.exit = (code) => {
+    if (tenancies.getStore()?.over) throw new Error("process.exit was called by a task that has ended.");
+    return exit(code);
+  };
 
   for (const event of ["uncaughtException", "unhandledRejection"]) {
     // Lambda's own listeners end the container.

@@ -1,5 +1,7 @@
 import type { Realm } from "../../shared/codec/realm.js";
 import type { PlanNode, Split, StageProgram } from "../../shared/protocol/plan.js";
+import { LostBlockError } from "../../shared/storage/blocks.js";
+import { ChangedError, UnavailableError } from "../../shared/storage/store.js";
 import { operators, rowOperators } from "../operators/index.js";
 import type { Batches, OperatorInput } from "../operators/operator.js";
 import { type RowStep, runSteps } from "../operators/rows.js";
@@ -23,8 +25,11 @@ export class Pipeline {
     for (const [node, partition, split] of task.request.splits) this.#splits.set(`${node}:${partition}`, split);
   }
 
-  rows(): Batches {
-    return this.#open(this.program.nodes.length - 1, this.task.request.attempt.partition, 1);
+  async *rows(): Batches {
+    for await (const batch of this.#open(this.program.nodes.length - 1, this.task.request.attempt.partition, 1)) {
+      this.task.throwIfStopped();
+      yield batch;
+    }
   }
 
   #node(index: number): PlanNode {
@@ -54,7 +59,7 @@ export class Pipeline {
     const rows = (): Batches => (inputs[0] as () => Batches)();
     const input = { args: this.args[index], data: split?.data, rows, inputs, partition, rdd, task, realm };
     const batches = (operators[operator as keyof typeof operators] as (input: OperatorInput) => Batches)(input);
-    return parents.length === 0 ? counted(batches, task) : batches;
+    return parents.length === 0 ? watched(batches, task) : batches;
   }
 
   /** Runs the row steps that end at this node in one loop, unless each must be watched by itself. */
@@ -84,9 +89,18 @@ async function* oneByOne(batches: Batches): Batches {
   for await (const batch of batches) for (const row of batch) yield [row];
 }
 
-async function* counted(batches: Batches, { metrics }: Task): Batches {
-  for await (const batch of batches) {
-    metrics.rowsRead += batch.length;
-    yield batch;
+/** A source's batches. A callback that catches a failure to read them must not turn it into a short partition. */
+async function* watched(batches: Batches, task: Task): Batches {
+  try {
+    for await (const batch of batches) {
+      task.throwIfStopped();
+      task.metrics.rowsRead += batch.length;
+      yield batch;
+    }
+  } catch (error) {
+    if (error instanceof LostBlockError || error instanceof UnavailableError || error instanceof ChangedError) {
+      task.stop(error);
+    }
+    throw error;
   }
 }

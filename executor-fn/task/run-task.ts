@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import type { Callable } from "../../shared/closures/sites.js";
-import { decodeAll, encode } from "../../shared/codec/encoded.js";
+import { encode } from "../../shared/codec/encoded.js";
 import type { UserCodec } from "../../shared/codec/realm.js";
 import { unpack } from "../../shared/codec/table.js";
 import { FanfoldError } from "../../shared/errors.js";
@@ -14,12 +14,15 @@ import { RowError } from "../operators/operator.js";
 import { writeOutput } from "../shuffle/write-output.js";
 import { TaskAccumulators } from "./accumulators.js";
 import { loadBroadcasts, TaskBroadcast } from "./broadcasts.js";
+import { rebuildClosures } from "./closures.js";
 import type { Container } from "./container.js";
 import { isolate } from "./isolation.js";
+import { lostInputs } from "./lost-inputs.js";
 import { Pipeline } from "./pipeline.js";
 import { ExecutorRealm } from "./realm.js";
 import { Task } from "./task.js";
 import { withDeadline } from "./watchdog.js";
+import { unlessRunEnds } from "./zombie.js";
 
 type Roots = [codecs: [Callable, UserCodec][], partitioning: Partitioning | null, ...args: unknown[]];
 
@@ -29,9 +32,13 @@ const LONGEST_MESSAGE = 16_000;
 export async function runTask(request: TaskRequest, container: Container, host: Host): Promise<TaskResponse> {
   const task = new Task(request, container, host);
   const accumulators = new TaskAccumulators();
-  const outcome = await withDeadline(request.timeoutMs, () =>
-    isolate(task, () => compute(task, container, accumulators)),
-  ).catch((error) => ({ failure: failureOf(error) }));
+  const outcome = await unlessRunEnds(task, () =>
+    withDeadline(request.timeoutMs, () => isolate(task, () => compute(task, container, accumulators))).catch(
+      async (error) => ({
+        failure: await failureOf(task.stopped ?? error, task),
+      }),
+    ),
+  );
   return { ...outcome, added: accumulators.shown(), ...(await task.end()) };
 }
 
@@ -50,13 +57,21 @@ async function compute(
       ? new TaskBroadcast(broadcasts.get(handle))
       : accumulators.create(handle, definition, realm),
   );
-  const [codecs, partitioning, ...args] = decodeAll(program.closures, realm) as Roots;
+  const closures = rebuildClosures(program.closures, realm);
+  const [codecs, partitioning, ...args] = closures.roots as Roots;
   for (const [type, codec] of codecs) realm.registerCodec(type, codec);
 
   const rows = new Pipeline(program, args, task, realm, accumulators).rows();
   const { output, needs } = await writeOutput(rows, program.sink, partitioning, task, realm);
+  task.throwIfStopped();
   const deltas = accumulators.deltas();
-  return { output, needs, deltas: deltas.length > 0 ? encode(deltas, realm, "An accumulator's update") : undefined };
+  return {
+    output,
+    needs,
+    deltas: deltas.length > 0 ? encode(deltas, realm, "An accumulator's update") : undefined,
+    fed: [...new Set(deltas.map(({ handle }) => handle))],
+    assigned: closures.assigned(),
+  };
 }
 
 async function loadProgram({ request: { program }, host, storage }: Task, container: Container): Promise<StageProgram> {
@@ -67,11 +82,12 @@ async function loadProgram({ request: { program }, host, storage }: Task, contai
   });
 }
 
-function failureOf(thrown: unknown): Failure {
+async function failureOf(thrown: unknown, task: Task): Promise<Failure> {
   if (!(thrown instanceof Error)) return { kind: "error", message: inspect(thrown).slice(0, LONGEST_MESSAGE) };
   const { name, stack = "" } = thrown;
   const message = String(thrown.message).slice(0, LONGEST_MESSAGE);
-  if (thrown instanceof LostBlockError) return { kind: "lost-block", message, lost: thrown.lost };
+  if (thrown instanceof LostBlockError)
+    return { kind: "lost-block", message, lost: await lostInputs(thrown.lost, task) };
   if (thrown instanceof UnavailableError) return { kind: "storage", message };
   return {
     kind: thrown instanceof FanfoldError ? "fatal" : "error",

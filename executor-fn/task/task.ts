@@ -11,6 +11,7 @@ import type { Tenant } from "./isolation.js";
 const MOST_PRINTED = 256 * 1024;
 /** What Node and the runtime take before any row is held. */
 const BASE_MB = 96;
+const ENDED = new Error("The attempt has ended.");
 
 /** One attempt, as operators see it: its disk, its memory, and what it reports. */
 export class Task implements Tenant {
@@ -26,6 +27,10 @@ export class Task implements Tenant {
   readonly memoryBudget: number;
   /** What one operator may hold of something that it can't spill. */
   readonly memoryCeiling: number;
+  /** Every location that {@link scratchLocation} has given. */
+  readonly written: string[] = [];
+  /** Why the attempt can no longer succeed, whatever its callbacks catch. */
+  stopped: Error | undefined;
   readonly #report: TaskReport;
   readonly #started = performance.now();
   readonly #folder: string;
@@ -61,7 +66,19 @@ export class Task implements Tenant {
 
   /** Where this attempt, and no other, may write in the store. */
   scratchLocation(folder: string): string {
-    return `${this.request.scratch}/${folder}/${attemptName(this.request.attempt)}`;
+    this.throwIfStopped();
+    const location = `${this.request.scratch}/${folder}/${attemptName(this.request.attempt)}`;
+    this.written.push(location);
+    return location;
+  }
+
+  /** Makes the attempt fail at its next batch. The first reason stays. */
+  stop(reason: Error): void {
+    this.stopped ??= reason;
+  }
+
+  throwIfStopped(): void {
+    if (this.stopped) throw this.stopped;
   }
 
   /** A new path on the container's disk, removed when the task ends. */
@@ -91,7 +108,9 @@ export class Task implements Tenant {
     if (!warnings.some((warning) => warning.key === key)) warnings.push({ key, message, rdd });
   }
 
+  /** Also stops a pipeline that is still running, as one is when a stray error has failed the attempt. */
   async end(): Promise<TaskReport> {
+    this.stop(ENDED);
     if (this.#tempFiles > 0) await rm(this.#folder, { recursive: true, force: true });
     this.metrics.durationMs = performance.now() - this.#started;
     this.metrics.peakMemoryMb = Math.round(process.resourceUsage().maxRSS / 1024);

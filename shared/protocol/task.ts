@@ -35,6 +35,10 @@ export interface TaskSuccess extends TaskReport {
   needs: Needs;
   /** An encoded `Delta[]`, unless no accumulator was added to. */
   deltas: Encoded | undefined;
+  /** The handles of the accumulators that `deltas` are for. */
+  fed?: number[];
+  /** The ids of the captured variables that the task assigned to. */
+  assigned?: string[];
 }
 
 export interface TaskFailure extends TaskReport {

@@ -1,18 +1,16 @@
-import pMap from "p-map";
 import { CorruptBlockError, decodeFrames } from "../codec/frames.js";
 import type { Realm } from "../codec/realm.js";
-import type { BlockRef } from "../protocol/plan.js";
-import type { LostOutput } from "../protocol/task.js";
+import type { BlockRef, BlockSource } from "../protocol/plan.js";
 import type { Storage } from "./storage.js";
 import { MissingError } from "./store.js";
 
 /** Thrown for a stored block that is missing or corrupt. The task that wrote it can be run again. */
 export class LostBlockError extends Error {
   constructor(
-    readonly lost: [LostOutput, ...LostOutput[]],
+    readonly lost: BlockSource & { location: string },
     reason: string,
   ) {
-    super(`The output of stage ${lost[0].stage}, partition ${lost[0].partition}, is lost: ${reason}.`);
+    super(`The output of stage ${lost.stage}, partition ${lost.partition}, is lost: ${reason}.`);
   }
 }
 
@@ -48,19 +46,7 @@ export async function* readBlocks(blocks: BlockRef[], storage: Storage, realm: R
     } catch (error) {
       if (!(error instanceof MissingError || error instanceof CorruptBlockError)) throw error;
       const reason = error instanceof MissingError ? "it is missing" : error.message;
-      const others = await missingAmong(blocks.slice(i + 1), storage);
-      throw new LostBlockError([{ ...block.source, location: block.location }, ...others], reason);
+      throw new LostBlockError({ ...block.source, location: block.location }, reason);
     }
   }
-}
-
-/** What deleted one object may have deleted many, and finding each by itself would cost an attempt. */
-async function missingAmong(blocks: BlockRef[], storage: Storage): Promise<LostOutput[]> {
-  const stored = blocks.flatMap((block) =>
-    block instanceof Uint8Array ? [] : { ...block.source, location: block.location },
-  );
-  const found = await pMap(stored, ({ location }) => storage.stat(location).catch(() => "unknown"), {
-    concurrency: READS_AT_ONCE,
-  });
-  return stored.filter((_, i) => !found[i]);
 }

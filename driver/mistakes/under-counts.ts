@@ -1,0 +1,93 @@
+import { describeAccumulator } from "../../shared/accumulators/transport.js";
+import { GraphWriter } from "../../shared/codec/graph-writer.js";
+import type { Realm } from "../../shared/codec/realm.js";
+import { Tag } from "../../shared/codec/table.js";
+import { describeSite, type RddNode } from "../planner/node.js";
+import type { Registered } from "../variables/accumulators.js";
+
+type Warning = [key: string, message: string];
+
+interface Feeder {
+  node: RddNode;
+  /** The job's line that first read the accumulator while this had not run. */
+  readAt?: string;
+}
+
+/** Finds the accumulators that are read while a transformation that feeds them has never run. */
+export class UnderCounts {
+  readonly #realm: Realm;
+  /** Nodes that no action has computed. Their closures are searched only if an accumulator is read meanwhile. */
+  readonly #unsearched = new Set<RddNode>();
+  readonly #feeders = new Map<number, Feeder[]>();
+  readonly #ran = new WeakSet<RddNode>();
+  /** The handles that some stage's closures reached. */
+  readonly #used = new Set<number>();
+  readonly #read = new Set<Registered>();
+
+  constructor(realm: Realm) {
+    this.#realm = realm;
+  }
+
+  nodeMade(node: RddNode): void {
+    if (node.args !== null) this.#unsearched.add(node);
+  }
+
+  nodeRan(node: RddNode): void {
+    this.#unsearched.delete(node);
+    this.#ran.add(node);
+  }
+
+  stageUsed(handles: number[]): void {
+    for (const handle of handles) this.#used.add(handle);
+  }
+
+  /** The warning, if nothing has fed it at all. Otherwise the job may be reading a subtotal, and only its end tells. */
+  read(registered: Registered, where: () => string): Warning | undefined {
+    this.#search();
+    const waiting = this.#waitingFor(registered);
+    if (waiting.every(({ readAt }) => readAt)) return undefined;
+    const line = where();
+    for (const feeder of waiting) feeder.readAt ??= line;
+    this.#read.add(registered);
+    return this.#used.has(registered.handle) ? undefined : warning(registered, waiting[0] as Feeder);
+  }
+
+  /** For the feeders that never ran, at the run's end. */
+  *warnings(): Generator<Warning> {
+    for (const registered of this.#read) {
+      const forgotten = this.#waitingFor(registered).find(({ readAt }) => readAt);
+      if (forgotten) yield warning(registered, forgotten);
+    }
+  }
+
+  #waitingFor({ handle }: Registered): Feeder[] {
+    const waiting = this.#feeders.get(handle)?.filter(({ node }) => !this.#ran.has(node)) ?? [];
+    this.#feeders.set(handle, waiting);
+    return waiting;
+  }
+
+  #search(): void {
+    for (const node of this.#unsearched) {
+      this.#unsearched.delete(node);
+      const writer = new GraphWriter(this.#realm, true);
+      try {
+        writer.add(node.args, "An argument");
+      } catch {
+        // The action that needs this node will report why it can't travel.
+        continue;
+      }
+      for (const [tag, handle] of writer.nodes) {
+        if (tag !== Tag.Handle) continue;
+        if (!this.#feeders.get(handle as number)?.push({ node })) this.#feeders.set(handle as number, [{ node }]);
+      }
+    }
+  }
+}
+
+function warning({ handle, name }: Registered, { node, readAt }: Feeder): Warning {
+  return [
+    `under-count ${handle}`,
+    `${readAt} reads ${describeAccumulator(name)}, but ${describeSite(node.site)}, which adds to it, has not run, so the ` +
+      "value is too low. Transformations are lazy: await an action on that RDD, such as count(), before reading it.",
+  ];
+}

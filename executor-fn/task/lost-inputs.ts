@@ -1,0 +1,23 @@
+import pMap from "p-map";
+import type { BlockRef } from "../../shared/protocol/plan.js";
+import type { LostOutput } from "../../shared/protocol/task.js";
+import type { Task } from "./task.js";
+
+const LOOKS_AT_ONCE = 16;
+
+const isStoredBlock = (item: unknown): item is Exclude<BlockRef, Uint8Array> =>
+  typeof item === "object" && item !== null && "source" in item && "location" in item;
+
+/** `first`, and every other missing input. What deleted one may have deleted many, and each would cost an attempt. */
+export async function lostInputs(first: LostOutput, { request, storage }: Task): Promise<LostOutput[]> {
+  const others = new Map<string, LostOutput>();
+  for (const [, , { data }] of request.splits) {
+    for (const { source, location } of Array.isArray(data) ? data.filter(isStoredBlock) : []) {
+      if (location !== first.location) others.set(location, { ...source, location });
+    }
+  }
+  const found = await pMap(others.keys(), (location) => storage.stat(location).catch(() => "unknown"), {
+    concurrency: LOOKS_AT_ONCE,
+  });
+  return [first, ...[...others.values()].filter((_, i) => !found[i])];
+}
