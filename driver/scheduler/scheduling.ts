@@ -35,6 +35,23 @@ export interface Scheduling {
   observer: Observer;
 }
 
-export interface Accepted extends TaskSuccess {
+/** What the driver keeps of an accepted attempt, for as long as its stage lives. Its report has gone to the observer. */
+export interface Accepted extends Omit<TaskSuccess, keyof TaskReport> {
   attempt: Attempt;
+}
+
+/** Decoded bytes are views of their whole response, or of a pool, which they would keep alive. */
+const detached = (bytes: Uint8Array): Uint8Array =>
+  bytes.length * 2 < bytes.buffer.byteLength ? new Uint8Array(bytes) : bytes;
+
+export function toAccepted({ output, needs, deltas, fed, assigned }: TaskSuccess, attempt: Attempt): Accepted {
+  const { content } = output;
+  return {
+    attempt,
+    output: typeof content === "string" ? output : { ...output, content: detached(content) },
+    needs,
+    fed,
+    assigned,
+    deltas: deltas && { ...deltas, bytes: detached(deltas.bytes) },
+  };
 }

@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
 import { backoff } from "../../shared/backoff.js";
-import { messageOf } from "../../shared/errors.js";
+import { messageOf, StoppedError } from "../../shared/errors.js";
 import type { Attempt, Failure, LostOutput } from "../../shared/protocol/task.js";
 import { Ledger } from "./ledger.js";
-import type { Accepted, Launch, Reply, Scheduling, Verdict } from "./scheduling.js";
+import { type Accepted, type Launch, type Reply, type Scheduling, toAccepted, type Verdict } from "./scheduling.js";
 
 /** What a set of tasks needs from its stage. */
 export interface Tasks {
@@ -28,6 +28,7 @@ interface Running {
   timedOut?: Failure;
 }
 
+const GIVEN_UP = new StoppedError("The attempt is no longer needed.");
 const LONGEST_STARVATION_MS = 5 * 60_000;
 /** A lost input is not the task's fault, but one that is lost again and again must end the stage. */
 const MOST_LOSSES_OF_ONE_BLOCK = 8;
@@ -81,10 +82,10 @@ export class TaskSet {
   }
 
   #close(): void {
-    this.#over.abort();
+    this.#over.abort(GIVEN_UP);
     this.#withdraw?.();
     for (const cancel of this.#timers) cancel();
-    for (const attempts of this.#running.values()) for (const { controller } of attempts) controller.abort();
+    for (const attempts of this.#running.values()) for (const { controller } of attempts) controller.abort(GIVEN_UP);
   }
 
   #after(ms: number, call: () => void): () => void {
@@ -152,7 +153,7 @@ export class TaskSet {
   #judge({ attempt, controller, timedOut }: Running, reply: Reply): Verdict {
     if (!("failure" in reply)) {
       const open = !this.#over.signal.aborted;
-      return open && this.#ledger.accept(attempt.partition, { ...reply, attempt }) ? "accepted" : "discarded";
+      return open && this.#ledger.accept(attempt.partition, toAccepted(reply, attempt)) ? "accepted" : "discarded";
     }
     if (reply.failure.kind === "throttle") return "throttled";
     return controller.signal.aborted && !timedOut ? "abandoned" : "failed";
@@ -163,7 +164,7 @@ export class TaskSet {
     if (!("failure" in reply)) {
       if (verdict !== "accepted") return;
       this.#durations.push(this.#scheduling.clock.now() - started);
-      for (const twin of this.#running.get(partition) ?? []) twin.controller.abort();
+      for (const twin of this.#running.get(partition) ?? []) twin.controller.abort(GIVEN_UP);
       this.#tasks.onAccepted({ ...reply, attempt });
       if (this.#ledger.size === this.#tasks.partitions.length) this.#finish();
     } else if (verdict === "throttled") {
@@ -180,7 +181,7 @@ export class TaskSet {
     if (running.controller.signal.aborted) return;
     const seconds = (this.#scheduling.policy.timeoutMs as number) / 1000;
     running.timedOut = { kind: "timeout", message: `It ran for longer than the task time-out of ${seconds} s.` };
-    running.controller.abort();
+    running.controller.abort(GIVEN_UP);
     this.#forget(running);
     this.#retry(running.attempt.partition, running.timedOut);
   }
