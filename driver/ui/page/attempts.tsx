@@ -1,0 +1,77 @@
+import type { AttemptDetail } from "../../history/detail.js";
+import { formatDuration } from "../../history/units.js";
+import type { RunView } from "./feed.js";
+import { Status } from "./parts/marks.js";
+import { type Column, numbers } from "./parts/table.js";
+
+/** As for speculation, three times the median. The least margin keeps the jitter of tiny tasks from standing out. */
+const STRAGGLER = { multiplier: 3, leastMarginMs: 250, leastTasks: 3 };
+
+export const attemptName = ({ stage, partition, number }: AttemptDetail): string =>
+  `Stage ${stage}, partition ${partition}, attempt ${number}`;
+
+export const outcomeOf = ({ end }: AttemptDetail, { isLive }: RunView): string =>
+  end?.verdict ?? (isLive ? "running" : "unfinished");
+
+/** By the container's clock, which leaves out its start and the network, or else by the driver's. */
+export const durationOf = ({ started, end }: AttemptDetail, { now }: RunView): number =>
+  end?.metrics?.durationMs ?? (end?.time ?? now) - started;
+
+export const median = (values: number[]): number => Float64Array.from(values).sort()[(values.length - 1) >> 1] ?? 0;
+
+export function groupBy<T, K>(items: T[], keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
+const known = new WeakMap<RunView, Set<AttemptDetail>>();
+
+/** The attempts that took far longer than is usual in their stage. */
+export function stragglersOf(view: RunView): Set<AttemptDetail> {
+  let stragglers = known.get(view);
+  if (stragglers) return stragglers;
+  stragglers = new Set();
+  for (const attempts of groupBy(view.attempts, ({ stage }) => stage).values()) {
+    const done = attempts.filter(({ end }) => end?.verdict === "accepted");
+    if (done.length < STRAGGLER.leastTasks) continue;
+    const usual = median(done.map((attempt) => durationOf(attempt, view)));
+    const slow = Math.max(usual * STRAGGLER.multiplier, usual + STRAGGLER.leastMarginMs);
+    for (const attempt of attempts) if (durationOf(attempt, view) >= slow) stragglers.add(attempt);
+  }
+  known.set(view, stragglers);
+  return stragglers;
+}
+
+/** What sets an attempt apart, in words. */
+export function remarksOn(attempt: AttemptDetail, view: RunView): string[] {
+  const remarks = [
+    attempt.retry && "retry",
+    attempt.speculative && "speculative twin",
+    stragglersOf(view).has(attempt) && "straggler",
+    attempt.pass.recovering && "made lost output again",
+    attempt.end?.metrics?.cold && "cold start",
+  ];
+  return remarks.filter((remark) => typeof remark === "string");
+}
+
+/** The columns that say which attempt a row is about. */
+export const idColumns = <Row,>(of: (row: Row) => AttemptDetail): Column<Row>[] => [
+  numbers("Stage", (row) => of(row).stage),
+  numbers("Partition", (row) => of(row).partition),
+  numbers("Attempt", (row) => of(row).number),
+];
+
+/** The columns that say how an attempt went. */
+export const outcomeColumns = (view: RunView): Column<AttemptDetail>[] => [
+  { title: "Outcome", cell: (it) => <Status status={outcomeOf(it, view)} />, sort: (it) => outcomeOf(it, view) },
+  numbers("Time", (it) => durationOf(it, view), formatDuration),
+];
+
+export const remarksColumn = (view: RunView): Column<AttemptDetail> => ({
+  title: "Remarks",
+  cell: (attempt) => remarksOn(attempt, view).join(", "),
+});

@@ -1,0 +1,97 @@
+import { useEffect, useState } from "preact/hooks";
+import { type AttemptDetail, RunDetail } from "../../history/detail.js";
+import { isOpen, type PageEvent, type RunListing } from "../../history/history.js";
+
+/** A report's log, gzipped and in base64. The served page has none. */
+export const embeddedLog = document.getElementById("log")?.textContent ?? undefined;
+
+export const SERVER_GONE = 'The server does not answer. Is "fanfold ui" still running? This page keeps trying.';
+
+const REDRAW_MS = 250;
+const TICK_MS = 1000;
+const RETRY_MS = 2000;
+
+/** A run at one moment. Each change gives a new object, so views can remember what they derive from one. */
+export interface RunView {
+  run: RunDetail;
+  attempts: AttemptDetail[];
+  isLive: boolean;
+  /** The present for a live run, and else the time of its last event. */
+  now: number;
+}
+
+export interface Feed {
+  listing?: RunListing | undefined;
+  view?: RunView | undefined;
+  problem?: string | undefined;
+}
+
+class Refusal extends Error {}
+
+async function open(id: string, signal: AbortSignal): Promise<ReadableStream<BufferSource>> {
+  if (embeddedLog !== undefined) {
+    const text = atob(embeddedLog);
+    const bytes = new Uint8Array(text.length).map((_, i) => text.charCodeAt(i));
+    return new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  }
+  const response = await fetch(`api/runs/${id}`, { signal });
+  if (!response.ok || !response.body) throw new Refusal(await response.text());
+  return response.body;
+}
+
+async function readLines(stream: ReadableStream<BufferSource>, take: (event: PageEvent) => void): Promise<void> {
+  const reader = stream.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = "";
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
+    const lines = (rest + part.value).split("\n");
+    rest = lines.pop() as string;
+    for (const line of lines) take(JSON.parse(line));
+  }
+}
+
+/** Reads a run's log from its start, and shows it as it grows. */
+async function follow(id: string, signal: AbortSignal, show: (feed: Feed) => void): Promise<void> {
+  const stream = await open(id, signal);
+  let listing: RunListing | undefined;
+  let run: RunDetail | undefined;
+  let hasNews = false;
+  let shownAt = 0;
+  const publish = (): void => {
+    const isLive = embeddedLog === undefined && listing !== undefined && isOpen(listing) && !run?.end;
+    const view = run && { run, attempts: run.attempts, isLive, now: Math.max(run.time, isLive ? Date.now() : 0) };
+    [hasNews, shownAt] = [false, Date.now()];
+    show({ listing, view });
+  };
+  // A run that is over is shown once it is all here.
+  const timer = setInterval(() => {
+    if (listing && isOpen(listing) && (hasNews || Date.now() - shownAt >= TICK_MS)) publish();
+  }, REDRAW_MS);
+  try {
+    await readLines(stream, (event) => {
+      hasNews = true;
+      if (event.type === "listing") listing = event.listing;
+      else if (event.type === "run-started") run = new RunDetail(event);
+      else run?.add(event);
+    });
+    publish();
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+export function useRun(id: string): Feed {
+  const [feed, setFeed] = useState<Feed>({});
+  useEffect(() => {
+    const left = new AbortController();
+    const start = (): unknown =>
+      follow(id, left.signal, setFeed).catch((error: Error) => {
+        if (left.signal.aborted) return;
+        const isFinal = error instanceof Refusal || embeddedLog !== undefined;
+        setFeed((last) => ({ ...last, problem: isFinal ? error.message : SERVER_GONE }));
+        if (!isFinal) setTimeout(start, RETRY_MS);
+      });
+    start();
+    return () => left.abort();
+  }, [id]);
+  return feed;
+}

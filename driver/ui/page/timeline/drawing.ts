@@ -1,0 +1,119 @@
+import type { AttemptDetail } from "../../../history/detail.js";
+import { formatDuration } from "../../../history/units.js";
+import type { RunView } from "../feed.js";
+import type { Easel } from "../parts/canvas.js";
+import { endOf, KINDS, kindOf, type Lane } from "./lanes.js";
+
+const AXIS = 24;
+const LABELS = 76;
+const TALLEST_LANE = 28;
+const TALLEST_CHART = 520;
+/** Below this, a lane has no room for its label. */
+const LABELLED_LANE = 13;
+const TICKS_MS = [1, 10, 100, 1000].flatMap((ms) => [ms, 2 * ms, 5 * ms]);
+const LONG_TICKS_MS = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400].map((seconds) => seconds * 1000);
+
+export type Span = [from: number, to: number];
+
+/** Where the timeline's times and lanes lie on its canvas, and how they are drawn there. */
+export class Drawing {
+  readonly height: number;
+  readonly #laneHeight: number;
+  readonly #left: number;
+  #width = 1;
+
+  constructor(
+    readonly lanes: Lane[],
+    readonly span: Span,
+    readonly view: RunView,
+  ) {
+    this.#laneHeight = Math.min(TALLEST_LANE, TALLEST_CHART / lanes.length);
+    this.#left = this.#laneHeight >= LABELLED_LANE ? LABELS : 0;
+    this.height = Math.ceil(AXIS + lanes.length * this.#laneHeight + 3);
+  }
+
+  #x(time: number): number {
+    const [from, to] = this.span;
+    return this.#left + ((time - from) / (to - from)) * (this.#width - this.#left - 3);
+  }
+
+  timeAt(x: number): number {
+    const [from, to] = this.span;
+    return from + (Math.max(0, x - this.#left) / (this.#width - this.#left - 3)) * (to - from);
+  }
+
+  /** The attempt under a point, or within a few pixels of it. */
+  attemptAt(x: number, y: number): AttemptDetail | undefined {
+    let nearest: AttemptDetail | undefined;
+    let least = 5;
+    for (const attempt of this.lanes[Math.floor((y - AXIS) / this.#laneHeight)]?.attempts ?? []) {
+      const distance = Math.max(this.#x(attempt.started) - x, x - this.#x(endOf(attempt, this.view)));
+      if (distance < least) [nearest, least] = [attempt, distance];
+    }
+    return nearest;
+  }
+
+  draw(easel: Easel, selected: AttemptDetail | undefined): void {
+    const { pen, colour } = easel;
+    this.#width = easel.width;
+    this.#drawAxes(easel);
+    pen.beginPath();
+    pen.rect(this.#left, AXIS, this.#width, this.height);
+    pen.clip();
+    const placed = this.lanes.flatMap(({ attempts }, lane) =>
+      attempts.map((attempt) => ({ attempt, lane, kind: kindOf(attempt, this.view) })),
+    );
+    for (const drawn of Object.keys(KINDS)) {
+      pen.fillStyle = colour(drawn);
+      for (const { attempt, lane, kind } of placed) {
+        if (kind === drawn) pen.fillRect(...this.#box(attempt, lane, kind === "ordinary" ? 1 : 3));
+      }
+    }
+    const [cold, ink, paper] = [colour("cold"), colour("text"), colour("card")];
+    for (const { attempt, lane, kind } of placed) {
+      const { metrics } = attempt.end ?? {};
+      if (!metrics?.cold && kind !== "failed" && attempt !== selected) continue;
+      const [x, y, width, height] = this.#box(attempt, lane, 3);
+      if (metrics?.cold) {
+        // The time before the container's own clock started.
+        const startUp = this.#x(endOf(attempt, this.view) - metrics.durationMs) - x;
+        pen.fillStyle = cold;
+        pen.fillRect(x, y, Math.max(2, Math.min(width - 3, startUp)), height);
+      }
+      pen.fillStyle = paper;
+      if (kind === "failed" && width > 12 && height > 12) pen.fillText("✕", x + width - 12, y + height / 2 + 1);
+      if (attempt !== selected) continue;
+      pen.strokeStyle = ink;
+      pen.lineWidth = 2;
+      pen.strokeRect(x - 1, y - 1, width + 2, height + 2);
+    }
+  }
+
+  #box(attempt: AttemptDetail, lane: number, leastSize: number): [number, number, number, number] {
+    const x = this.#x(attempt.started);
+    const width = this.#x(endOf(attempt, this.view)) - x;
+    const gap = this.#laneHeight >= 5 ? this.#laneHeight * 0.2 : 0;
+    const y = AXIS + lane * this.#laneHeight + gap / 2;
+    return [x, y, Math.max(leastSize, width > 3 ? width - 1 : width), Math.max(leastSize, this.#laneHeight - gap)];
+  }
+
+  #drawAxes({ pen, colour }: Easel): void {
+    const [from, to] = this.span;
+    const origin = this.view.run.start.time;
+    const step = [...TICKS_MS, ...LONG_TICKS_MS].find((ms) => this.#x(from + ms) - this.#left >= 72) ?? to - from;
+    for (let ms = Math.ceil((from - origin) / step) * step; origin + ms <= to; ms += step) {
+      const x = Math.round(this.#x(origin + ms));
+      const label = step < 1000 ? `${ms / 1000} s` : formatDuration(ms).replace(/\.0| 0 \w+$/, "");
+      pen.fillStyle = colour("line");
+      pen.fillRect(x, 4, 1, this.height);
+      pen.fillStyle = colour("quiet");
+      if (x + 4 + pen.measureText(label).width < this.#width) pen.fillText(label, x + 4, 11);
+    }
+    if (this.#left === 0) return;
+    pen.fillStyle = colour("quiet");
+    pen.fillText("Container", 0, 11);
+    for (const [i, { label }] of this.lanes.entries()) {
+      pen.fillText(label, 0, AXIS + (i + 0.5) * this.#laneHeight, LABELS - 6);
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import type { AttemptDetail } from "../../../history/detail.js";
+import { groupBy, stragglersOf } from "../attempts.js";
+import type { RunView } from "../feed.js";
+
+/** One row of the timeline. Its attempts are in order of time, and don't overlap. */
+export interface Lane {
+  label: string;
+  attempts: AttemptDetail[];
+}
+
+/** How an attempt is drawn, in the order of drawing: the rarer kinds go on top. */
+export const KINDS = {
+  ordinary: "Accepted",
+  running: "Running",
+  dropped: "Discarded or given up",
+  straggler: "Straggler",
+  retry: "Retry",
+  twin: "Speculative twin",
+  failed: "Failed",
+};
+
+export type Kind = keyof typeof KINDS;
+
+export function kindOf(attempt: AttemptDetail, view: RunView): Kind {
+  const verdict = attempt.end?.verdict;
+  if (verdict === "failed") return "failed";
+  if (attempt.speculative) return "twin";
+  if (attempt.retry) return "retry";
+  if (stragglersOf(view).has(attempt)) return "straggler";
+  if (verdict === undefined && view.isLive) return "running";
+  return verdict === "accepted" ? "ordinary" : "dropped";
+}
+
+export const endOf = ({ end }: AttemptDetail, { now }: RunView): number => end?.time ?? now;
+
+/** A lane for each container. Only its report names an attempt's container, so those without one share lanes below. */
+export function lanesOf(attempts: AttemptDetail[], view: RunView): Lane[] {
+  const byContainer = groupBy(attempts, ({ end }) => end?.metrics?.container);
+  const unplaced = byContainer.get(undefined) ?? [];
+  byContainer.delete(undefined);
+  const shared: Lane[] = [];
+  for (const attempt of unplaced) {
+    const label = attempt.end || !view.isLive ? "no report" : "running";
+    const isFree = (lane: Lane): boolean =>
+      lane.label === label && endOf(lane.attempts.at(-1) as AttemptDetail, view) <= attempt.started;
+    if (!shared.find(isFree)?.attempts.push(attempt)) shared.push({ label, attempts: [attempt] });
+  }
+  return [...Array.from(byContainer, ([label = "", own]) => ({ label, attempts: own })), ...shared];
+}

@@ -1,0 +1,119 @@
+import { useMemo, useState } from "preact/hooks";
+import { deltasOf, FATES, isDiscarded, type JudgedDelta } from "../../../history/deltas.js";
+import type { Change } from "../../../history/detail.js";
+import type { AccumulatorTally } from "../../../history/tally.js";
+import { countOf, formatCount, formatShown } from "../../../history/units.js";
+import type { Shown } from "../../../run/events.js";
+import { groupBy, idColumns } from "../attempts.js";
+import type { RunView } from "../feed.js";
+import { Empty, Status } from "../parts/marks.js";
+import { usePage } from "../parts/pager.js";
+import { stageName } from "../parts/stage-picker.js";
+import { type Column, Table } from "../parts/table.js";
+
+const statusOf = ({ fate }: JudgedDelta): string => (isDiscarded(fate) ? "discarded" : fate);
+
+const signed = (value: Shown): string => `${typeof value === "number" && value >= 0 ? "+" : ""}${formatShown(value)}`;
+
+export function Accumulators({ view }: { view: RunView }) {
+  const { run, attempts, isLive } = view;
+  const deltas = useMemo(() => {
+    const all = attempts.flatMap((attempt) => deltasOf(attempt, run, isLive));
+    all.sort(({ attempt: a }, { attempt: b }) => a.stage - b.stage || a.partition - b.partition || a.number - b.number);
+    return groupBy(all, ({ handle }) => handle);
+  }, [view]);
+  const { shown, pager } = usePage([...run.accumulators.values()], 10);
+  if (run.accumulators.size === 0) {
+    return (
+      <Empty>
+        This run has no named accumulators. Give one a name to see it here: <code>sc.longAccumulator("bad rows")</code>.
+      </Empty>
+    );
+  }
+  const silent = attempts.filter(({ end }) => end && !end.metrics).length;
+  return (
+    <>
+      <p class="quiet">
+        Each attempt starts from zero and reports what it added: its <em>delta</em>. One attempt of each task is
+        accepted, so a retry never counts twice.
+        {silent > 0 && ` ${countOf(silent, "attempt")} ended without a report, and so added nothing.`}
+      </p>
+      {shown.map((it) => (
+        <Accumulator key={it.handle} accumulator={it} deltas={deltas.get(it.handle) ?? []} view={view} />
+      ))}
+      {pager}
+    </>
+  );
+}
+
+interface Props {
+  accumulator: AccumulatorTally;
+  deltas: JudgedDelta[];
+  view: RunView;
+}
+
+function Accumulator({ accumulator: { handle, name, where, once, total }, deltas, view: { run } }: Props) {
+  const [filter, setFilter] = useState("all");
+  const byStatus = useMemo(() => groupBy(deltas, statusOf), [deltas]);
+  const changes = run.changes.get(handle) ?? [];
+  const kind = typeof total === "number" ? "number" : "prose";
+  const causeOf = (change: Change): string => {
+    const stage = run.stages.get(change.stage ?? -1);
+    if (stage) return stageName(stage);
+    return change === changes[0] ? "When it was made" : "Changed by the job, on the driver";
+  };
+  const changeColumns: Column<Change>[] = [
+    { title: "Step", cell: causeOf, kind: "prose" },
+    { title: "Added", cell: ({ added }) => (added === undefined ? "" : signed(added)), kind },
+    { title: "Total", cell: (change) => formatShown(change.total), kind },
+  ];
+  const deltaColumns: Column<JudgedDelta>[] = [
+    ...idColumns<JudgedDelta>(({ attempt }) => attempt),
+    {
+      title: "Delta",
+      cell: ({ value, fate }) => (isDiscarded(fate) ? <del>{signed(value)}</del> : signed(value)),
+      sort: ({ value }) => value,
+      kind,
+    },
+    { title: "Status", cell: (delta) => <Status status={statusOf(delta)} />, sort: statusOf },
+    { title: "Why", cell: ({ fate }) => (fate === "accepted" ? "" : FATES[fate]), kind: "prose" },
+  ];
+  return (
+    <section class="card accumulator" aria-label={name}>
+      <div class="title">
+        <h2>{name}</h2>
+        <code>{where}</code>
+        {once && <span class="badge plain">counts each partition once</span>}
+      </div>
+      <p class={`total ${kind}`}>{formatShown(total)}</p>
+      <div class={kind === "number" ? "beside" : undefined}>
+        <div>
+          <h3>How it adds up</h3>
+          <Table label={`${name}, by stage`} columns={changeColumns} rows={[...changes]} pageSize={10} />
+        </div>
+        <div>
+          <div class="title">
+            <h3>Each attempt's delta</h3>
+            {deltas.length > 0 &&
+              [["all", deltas] as const, ...byStatus].map(([status, rows]) => (
+                <button key={status} type="button" aria-pressed={filter === status} onClick={() => setFilter(status)}>
+                  {formatCount(rows.length)} {status === "all" ? "in all" : status}
+                </button>
+              ))}
+          </div>
+          {deltas.length === 0 ? (
+            <Empty>No attempt has added to it. A transformation runs only when an action needs it.</Empty>
+          ) : (
+            <Table
+              key={filter}
+              label={`${name}, by attempt`}
+              columns={deltaColumns}
+              rows={byStatus.get(filter) ?? deltas}
+              pageSize={10}
+            />
+          )}
+        </div>
+      </div>
+    </section>
+  );
+}
