@@ -5,9 +5,9 @@ export const PRICES: Prices = {
   date: "2026-12",
   region: "us-east-1",
   gbSecond: { arm64: 0.0000133334, x86_64: 0.0000166667 },
-  invocation: 0.2 / 1_000_000,
-  s3Write: 0.005 / 1000,
-  s3Read: 0.0004 / 1000,
+  invocation: 0.0000002,
+  s3Write: 0.000005,
+  s3Read: 0.0000004,
 };
 
 /** What one S3 request costs. Deleting is free. */

@@ -1,6 +1,7 @@
+import { deltasOf } from "../../history/deltas.js";
 import type { AttemptDetail } from "../../history/detail.js";
 import { formatDuration } from "../../history/units.js";
-import type { RunView } from "./feed.js";
+import { perView, type RunView } from "./feed.js";
 import { Status } from "./parts/marks.js";
 import { type Column, numbers } from "./parts/table.js";
 
@@ -28,23 +29,34 @@ export function groupBy<T, K>(items: T[], keyOf: (item: T) => K): Map<K, T[]> {
   return groups;
 }
 
-const known = new WeakMap<RunView, Set<AttemptDetail>>();
+function slowAmong(attempts: AttemptDetail[], view: RunView): number {
+  const usual = median(attempts.map((attempt) => durationOf(attempt, view)));
+  return Math.max(usual * STRAGGLER.multiplier, usual + STRAGGLER.leastMarginMs);
+}
 
-/** The attempts that took far longer than is usual in their stage. */
-export function stragglersOf(view: RunView): Set<AttemptDetail> {
-  let stragglers = known.get(view);
-  if (stragglers) return stragglers;
-  stragglers = new Set();
+/** The attempts that took far longer than is usual in their stage. One that loaded the job's code must outlast its like too. */
+export const stragglersOf = perView((view) => {
+  const stragglers = new Set<AttemptDetail>();
   for (const attempts of groupBy(view.attempts, ({ stage }) => stage).values()) {
     const done = attempts.filter(({ end }) => end?.verdict === "accepted");
     if (done.length < STRAGGLER.leastTasks) continue;
-    const usual = median(done.map((attempt) => durationOf(attempt, view)));
-    const slow = Math.max(usual * STRAGGLER.multiplier, usual + STRAGGLER.leastMarginMs);
-    for (const attempt of attempts) if (durationOf(attempt, view) >= slow) stragglers.add(attempt);
+    const isCold = ({ end }: AttemptDetail): boolean => end?.metrics?.cold === true;
+    const [slow, slowWhenCold] = [slowAmong(done, view), slowAmong(attempts.filter(isCold), view)];
+    for (const attempt of attempts) {
+      const limit = isCold(attempt) ? Math.max(slow, slowWhenCold) : slow;
+      if (attempt.end?.verdict !== "failed" && durationOf(attempt, view) >= limit) stragglers.add(attempt);
+    }
   }
-  known.set(view, stragglers);
   return stragglers;
-}
+});
+
+/** By accumulator: every attempt's delta, with its fate. */
+export const deltasByHandle = perView(({ attempts, run, isLive }) =>
+  groupBy(
+    attempts.flatMap((attempt) => deltasOf(attempt, run, isLive)),
+    ({ handle }) => handle,
+  ),
+);
 
 /** What sets an attempt apart, in words. */
 export function remarksOn(attempt: AttemptDetail, view: RunView): string[] {

@@ -20,7 +20,13 @@ export interface RunView {
   now: number;
 }
 
-export interface Feed {
+/** Derives something from a run once for each change of it, however many views ask. */
+export function perView<T>(derive: (view: RunView) => T): (view: RunView) => T {
+  const known = new WeakMap<RunView, T>();
+  return (view) => known.get(view) ?? (known.set(view, derive(view)).get(view) as T);
+}
+
+interface Feed {
   listing?: RunListing | undefined;
   view?: RunView | undefined;
   problem?: string | undefined;

@@ -11,6 +11,7 @@ const TONES: Record<string, Tone> = {
   lost: "bad",
   stopped: "warn",
   discarded: "warn",
+  skewed: "warn",
   unreadable: "warn",
   running: "live",
   pending: "live",
@@ -37,7 +38,7 @@ export function Empty({ children }: { children: ComponentChildren }) {
 }
 
 /** One figure, large, with a word on what it means. */
-export function Figure({ label, value, note }: { label: string; value: string; note?: ComponentChildren }) {
+export function Figure({ label, value, note }: { label: string; value: ComponentChildren; note?: ComponentChildren }) {
   return (
     <div class="figure">
       <dt>{label}</dt>

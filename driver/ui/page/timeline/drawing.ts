@@ -4,7 +4,8 @@ import type { RunView } from "../feed.js";
 import type { Easel } from "../parts/canvas.js";
 import { endOf, KINDS, kindOf, type Lane } from "./lanes.js";
 
-const AXIS = 24;
+/** Above the lanes: the times, and under them the stages. */
+const AXIS = 46;
 const LABELS = 76;
 const TALLEST_LANE = 28;
 const TALLEST_CHART = 520;
@@ -57,6 +58,7 @@ export class Drawing {
     const { pen, colour } = easel;
     this.#width = easel.width;
     this.#drawAxes(easel);
+    this.#drawStages(easel);
     pen.beginPath();
     pen.rect(this.#left, AXIS, this.#width, this.height);
     pen.clip();
@@ -97,6 +99,28 @@ export class Drawing {
     return [x, y, Math.max(leastSize, width > 3 ? width - 1 : width), Math.max(leastSize, this.#laneHeight - gap)];
   }
 
+  /** A bracket over each stage's attempts, named where there is room. */
+  #drawStages({ pen, colour }: Easel): void {
+    const spans = new Map<number, Span>();
+    for (const attempt of this.lanes.flatMap(({ attempts }) => attempts)) {
+      const [from, to] = spans.get(attempt.stage) ?? [attempt.started, 0];
+      const end = attempt.end?.verdict === "accepted" || !attempt.end ? endOf(attempt, this.view) : attempt.started;
+      spans.set(attempt.stage, [Math.min(from, attempt.started), Math.max(to, end)]);
+    }
+    pen.fillStyle = colour("text");
+    let free = this.#left;
+    for (const [stage, [from, to]] of [...spans].sort(([, a], [, b]) => a[0] - b[0])) {
+      const [left, right] = [Math.max(this.#left, this.#x(from)), this.#x(to)];
+      if (right <= left) continue;
+      pen.fillRect(left, AXIS - 4, Math.max(1, right - left - 2), 1.5);
+      const x = Math.max(left, free);
+      const label = [`Stage ${stage}`, `${stage}`].find((text) => x + pen.measureText(text).width <= right);
+      if (label === undefined) continue;
+      pen.fillText(label, x, AXIS - 12);
+      free = x + pen.measureText(label).width + 8;
+    }
+  }
+
   #drawAxes({ pen, colour }: Easel): void {
     const [from, to] = this.span;
     const origin = this.view.run.start.time;
@@ -105,13 +129,14 @@ export class Drawing {
       const x = Math.round(this.#x(origin + ms));
       const label = step < 1000 ? `${ms / 1000} s` : formatDuration(ms).replace(/\.0| 0 \w+$/, "");
       pen.fillStyle = colour("line");
-      pen.fillRect(x, 4, 1, this.height);
+      pen.fillRect(x, 4, 1, 14);
+      pen.fillRect(x, AXIS, 1, this.height);
       pen.fillStyle = colour("quiet");
       if (x + 4 + pen.measureText(label).width < this.#width) pen.fillText(label, x + 4, 11);
     }
     if (this.#left === 0) return;
     pen.fillStyle = colour("quiet");
-    pen.fillText("Container", 0, 11);
+    pen.fillText("Container", 0, AXIS - 12);
     for (const [i, { label }] of this.lanes.entries()) {
       pen.fillText(label, 0, AXIS + (i + 0.5) * this.#laneHeight, LABELS - 6);
     }

@@ -10,7 +10,7 @@ export interface Lane {
 
 /** How an attempt is drawn, in the order of drawing: the rarer kinds go on top. */
 export const KINDS = {
-  ordinary: "Accepted",
+  ordinary: "Ordinary",
   running: "Running",
   dropped: "Discarded or given up",
   straggler: "Straggler",

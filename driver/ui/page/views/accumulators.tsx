@@ -1,10 +1,10 @@
 import { useMemo, useState } from "preact/hooks";
-import { deltasOf, FATES, isDiscarded, type JudgedDelta } from "../../../history/deltas.js";
+import { FATES, isDiscarded, type JudgedDelta } from "../../../history/deltas.js";
 import type { Change } from "../../../history/detail.js";
 import type { AccumulatorTally } from "../../../history/tally.js";
 import { countOf, formatCount, formatShown } from "../../../history/units.js";
 import type { Shown } from "../../../run/events.js";
-import { groupBy, idColumns } from "../attempts.js";
+import { deltasByHandle, groupBy, idColumns } from "../attempts.js";
 import type { RunView } from "../feed.js";
 import { Empty, Status } from "../parts/marks.js";
 import { usePage } from "../parts/pager.js";
@@ -16,12 +16,7 @@ const statusOf = ({ fate }: JudgedDelta): string => (isDiscarded(fate) ? "discar
 const signed = (value: Shown): string => `${typeof value === "number" && value >= 0 ? "+" : ""}${formatShown(value)}`;
 
 export function Accumulators({ view }: { view: RunView }) {
-  const { run, attempts, isLive } = view;
-  const deltas = useMemo(() => {
-    const all = attempts.flatMap((attempt) => deltasOf(attempt, run, isLive));
-    all.sort(({ attempt: a }, { attempt: b }) => a.stage - b.stage || a.partition - b.partition || a.number - b.number);
-    return groupBy(all, ({ handle }) => handle);
-  }, [view]);
+  const { run, attempts } = view;
   const { shown, pager } = usePage([...run.accumulators.values()], 10);
   if (run.accumulators.size === 0) {
     return (
@@ -39,20 +34,29 @@ export function Accumulators({ view }: { view: RunView }) {
         {silent > 0 && ` ${countOf(silent, "attempt")} ended without a report, and so added nothing.`}
       </p>
       {shown.map((it) => (
-        <Accumulator key={it.handle} accumulator={it} deltas={deltas.get(it.handle) ?? []} view={view} />
+        <Accumulator key={it.handle} accumulator={it} view={view} />
       ))}
       {pager}
     </>
   );
 }
 
-interface Props {
-  accumulator: AccumulatorTally;
-  deltas: JudgedDelta[];
-  view: RunView;
+/** By task, but the tasks that had a delta discarded come first: they are what needs explaining. */
+function inOrder(deltas: JudgedDelta[]): JudgedDelta[] {
+  const byTask = groupBy(deltas, ({ attempt }) => `${attempt.stage}.${attempt.partition}`);
+  const tasks = Array.from(byTask.values(), (own) => ({
+    own,
+    rank: own.some(({ fate }) => isDiscarded(fate)) ? 0 : 1,
+    id: (own[0] as JudgedDelta).attempt,
+  }));
+  tasks.sort((a, b) => a.rank - b.rank || a.id.stage - b.id.stage || a.id.partition - b.id.partition);
+  return tasks.flatMap(({ own }) => own);
 }
 
-function Accumulator({ accumulator: { handle, name, where, once, total }, deltas, view: { run } }: Props) {
+function Accumulator({ accumulator, view }: { accumulator: AccumulatorTally; view: RunView }) {
+  const { handle, name, where, once, total } = accumulator;
+  const { run } = view;
+  const deltas = useMemo(() => inOrder(deltasByHandle(view).get(handle) ?? []), [view]);
   const [filter, setFilter] = useState("all");
   const byStatus = useMemo(() => groupBy(deltas, statusOf), [deltas]);
   const changes = run.changes.get(handle) ?? [];
@@ -60,7 +64,7 @@ function Accumulator({ accumulator: { handle, name, where, once, total }, deltas
   const causeOf = (change: Change): string => {
     const stage = run.stages.get(change.stage ?? -1);
     if (stage) return stageName(stage);
-    return change === changes[0] ? "When it was made" : "Changed by the job, on the driver";
+    return change === changes[0] ? "At the start" : "Changed by the job, on the driver";
   };
   const changeColumns: Column<Change>[] = [
     { title: "Step", cell: causeOf, kind: "prose" },
@@ -95,14 +99,16 @@ function Accumulator({ accumulator: { handle, name, where, once, total }, deltas
           <div class="title">
             <h3>Each attempt's delta</h3>
             {deltas.length > 0 &&
-              [["all", deltas] as const, ...byStatus].map(([status, rows]) => (
-                <button key={status} type="button" aria-pressed={filter === status} onClick={() => setFilter(status)}>
-                  {formatCount(rows.length)} {status === "all" ? "in all" : status}
-                </button>
-              ))}
+              [["all", deltas] as const, ...[...byStatus].sort(([a], [b]) => a.localeCompare(b))].map(
+                ([status, rows]) => (
+                  <button key={status} type="button" aria-pressed={filter === status} onClick={() => setFilter(status)}>
+                    {formatCount(rows.length)} {status === "all" ? "in all" : status}
+                  </button>
+                ),
+              )}
           </div>
           {deltas.length === 0 ? (
-            <Empty>No attempt has added to it. A transformation runs only when an action needs it.</Empty>
+            <Empty>No attempt has reported a delta{view.isLive && " yet"}.</Empty>
           ) : (
             <Table
               key={filter}

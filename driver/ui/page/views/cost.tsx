@@ -7,15 +7,23 @@ import { type Column, numbers, Table } from "../parts/table.js";
 const formatAmount = (amount: number): string =>
   formatCount(amount >= 100 ? Math.round(amount) : Number(amount.toPrecision(3)));
 
-const COLUMNS: Column<CostLine>[] = [
-  { title: "Item", cell: ({ item }) => item, kind: "prose" },
-  { title: "Used", cell: ({ quantity, unit }) => `${formatAmount(quantity)} ${unit}`, kind: "number" },
-  numbers(
-    "Cost",
-    ({ usd }) => usd,
-    (usd) => (usd === 0 ? "free" : formatUsd(usd)),
-  ),
-];
+/** All costs get the decimals that the smallest needs, so that their points line up. */
+function columnsFor(lines: CostLine[]): Column<CostLine>[] {
+  const decimals = Math.max(2, ...lines.map(({ usd }) => formatUsd(usd).split(".")[1]?.length ?? 0));
+  return [
+    { title: "Item", cell: ({ item }) => item, kind: "prose" },
+    {
+      title: "Used",
+      cell: ({ quantity, unit }) => `${formatAmount(quantity)}${unit === "GB-seconds" ? " GB-s" : ""}`,
+      kind: "number",
+    },
+    numbers(
+      "Cost",
+      ({ usd }) => usd,
+      (usd) => (usd === 0 ? "free" : `$${usd.toFixed(decimals)}`),
+    ),
+  ];
+}
 
 export function CostView({ view: { run, now } }: { view: RunView }) {
   const cost = run.cost(now);
@@ -48,7 +56,7 @@ export function CostView({ view: { run, now } }: { view: RunView }) {
           waited, and S3 requests not at all.
         </Notice>
       )}
-      <Table label="Cost" columns={COLUMNS} rows={cost.lines} />
+      <Table label="Cost" columns={columnsFor(cost.lines)} rows={cost.lines} />
       <p class="quiet">
         A GB-second is one GB of a function's memory for one second. These are AWS's list prices for{" "}
         {cost.prices.region} as of {cost.prices.date}, without the free tier, storage, transfer and logs.

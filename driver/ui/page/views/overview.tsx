@@ -1,8 +1,7 @@
-import { useMemo } from "preact/hooks";
-import { deltasOf, isDiscarded } from "../../../history/deltas.js";
+import { isDiscarded } from "../../../history/deltas.js";
 import type { ActionDetail } from "../../../history/detail.js";
 import { countOf, formatCount, formatDuration, formatShown, formatUsd } from "../../../history/units.js";
-import { stragglersOf } from "../attempts.js";
+import { deltasByHandle, stragglersOf } from "../attempts.js";
 import type { RunView } from "../feed.js";
 import { Empty, Figure, Notice, Status, Verbatim } from "../parts/marks.js";
 import { usePage } from "../parts/pager.js";
@@ -63,35 +62,30 @@ function Figures({ view }: { view: RunView }) {
       <Figure
         label={isLive ? "Cost so far" : "Cost"}
         value={formatUsd(usd)}
-        note={run.isOnLambda || usd > 0 ? link("cost", "an estimate") : "it ran locally"}
+        note={run.isOnLambda || usd > 0 ? link("cost", "an estimate") : "local containers are free"}
       />
     </dl>
   );
 }
 
 function Totals({ view }: { view: RunView }) {
-  const { run, attempts, isLive } = view;
-  const discarded = useMemo(() => {
-    const counts = new Map<number, number>();
-    for (const { handle, fate } of attempts.flatMap((attempt) => deltasOf(attempt, run, isLive))) {
-      if (isDiscarded(fate)) counts.set(handle, (counts.get(handle) ?? 0) + 1);
-    }
-    return counts;
-  }, [view]);
+  const { run } = view;
+  const noteOn = (handle: number): string => {
+    const discarded = deltasByHandle(view)
+      .get(handle)
+      ?.filter(({ fate }) => isDiscarded(fate)).length;
+    return discarded ? `${countOf(discarded, "delta")} discarded` : "how it adds up";
+  };
   return (
     <>
       <h2>Accumulators</h2>
-      <dl class="figures wide">
+      <dl class="figures">
         {Array.from(run.accumulators.values(), ({ handle, name, total }) => (
           <Figure
             key={handle}
             label={name}
-            value={formatShown(total)}
-            note={
-              <a href={linkTo(run.start.runId, "accumulators")}>
-                {discarded.has(handle) ? `${countOf(discarded.get(handle) ?? 0, "delta")} discarded` : "how it adds up"}
-              </a>
-            }
+            value={typeof total === "number" ? formatShown(total) : <samp>{total}</samp>}
+            note={<a href={linkTo(run.start.runId, "accumulators")}>{noteOn(handle)}</a>}
           />
         ))}
       </dl>

@@ -3,6 +3,7 @@ import type { ActionDetail } from "../../../history/detail.js";
 import { msLeft, type StageTally } from "../../../history/tally.js";
 import { countOf, formatCount, formatDuration } from "../../../history/units.js";
 import type { RunView } from "../feed.js";
+import { skewOf } from "../measures.js";
 import { Status } from "../parts/marks.js";
 import { linkTo } from "../route.js";
 
@@ -112,7 +113,7 @@ function StageBox({ stage, action, view }: { stage: StageTally; action: ActionDe
         })}
       </ol>
       {status === "skipped" ? (
-        <small>An earlier action had computed it.</small>
+        <small>Done by an earlier action</small>
       ) : (
         <>
           <progress value={done} max={Math.max(1, tasks)} aria-label="Tasks done" />
@@ -122,6 +123,7 @@ function StageBox({ stage, action, view }: { stage: StageTally; action: ActionDe
       <small>
         {plan.counted === false ? "A pass of Fanfold's own" : `Its rows go to ${SINKS[plan.kind] ?? plan.kind}`}
       </small>
+      {status !== "skipped" && skewOf(plan.stage, view) && <Status status="skewed" />}
     </a>
   );
 }

@@ -1,45 +1,27 @@
 import { useMemo, useState } from "preact/hooks";
 import type { AttemptDetail } from "../../../history/detail.js";
-import { formatBytes, formatCount, formatDuration } from "../../../history/units.js";
-import { durationOf, idColumns, median, outcomeColumns, remarksColumn } from "../attempts.js";
+import { formatCount } from "../../../history/units.js";
+import { idColumns, outcomeColumns, remarksColumn } from "../attempts.js";
 import type { RunView } from "../feed.js";
+import { acceptedOf, MEASURES, type Measure, ROWS_READ, SIZES, SKEW, skewOf, spreadOf } from "../measures.js";
 import { useCanvas } from "../parts/canvas.js";
 import { Empty, Notice } from "../parts/marks.js";
 import { StagePicker } from "../parts/stage-picker.js";
 import { numbers, Table } from "../parts/table.js";
 
-interface Measure {
-  title: string;
-  of(attempt: AttemptDetail, view: RunView): number | undefined;
-  format(value: number): string;
-}
-
-const ROWS_READ: Measure = { title: "Rows read", of: ({ end }) => end?.metrics?.rowsRead, format: formatCount };
-const BYTES_READ: Measure = { title: "Bytes read", of: ({ end }) => end?.metrics?.bytesRead, format: formatBytes };
-const SIZES: Measure[] = [
-  ROWS_READ,
-  BYTES_READ,
-  { title: "Rows written", of: ({ end }) => end?.output?.rows, format: formatCount },
-  { title: "Bytes written", of: ({ end }) => end?.output?.bytes, format: formatBytes },
-  { title: "Spilled", of: ({ end }) => end?.metrics?.bytesSpilled, format: formatBytes },
-];
-const MEASURES: Measure[] = [...SIZES, { title: "Time", of: durationOf, format: formatDuration }];
-
-/** A partition is skewed at this many times the median, once it is large enough to matter. */
-const SKEW = { multiplier: 3, leastRows: 1000, leastBytes: 1_000_000 };
 const CHART = { height: 170, top: 22, bottom: 22 };
 
 export function Tasks({ view, stage: chosen }: { view: RunView; stage: number | undefined }) {
   const [measure, setMeasure] = useState(ROWS_READ);
   const stage = chosen !== undefined && view.run.stages.has(chosen) ? chosen : [...view.run.stages.keys()][0];
-  const [attempts, accepted] = useMemo(() => {
+  const attempts = useMemo(() => {
     const own = view.attempts.filter((attempt) => attempt.stage === stage);
-    own.sort((a, b) => a.partition - b.partition || a.number - b.number);
-    const latest = new Map(own.filter(({ end }) => end?.verdict === "accepted").map((it) => [it.partition, it]));
-    return [own, [...latest.values()]];
+    return own.sort((a, b) => a.partition - b.partition || a.number - b.number);
   }, [view, stage]);
   if (stage === undefined) return <Empty>No stage has been planned{view.isLive && " yet"}.</Empty>;
 
+  const accepted = acceptedOf(view).get(stage);
+  const skew = skewOf(stage, view);
   const columns = [
     ...idColumns<AttemptDetail>((attempt) => attempt).slice(1),
     ...outcomeColumns(view),
@@ -56,21 +38,24 @@ export function Tasks({ view, stage: chosen }: { view: RunView; stage: number | 
       <div class="controls">
         <StagePicker run={view.run} view="tasks" stage={stage} />
       </div>
-      {accepted.length > 0 && (
-        <>
-          <Skew accepted={accepted} view={view} />
-          <section class="card">
-            <div class="title">
-              <h2>By partition</h2>
-              {MEASURES.map((it) => (
-                <button key={it.title} type="button" aria-pressed={it === measure} onClick={() => setMeasure(it)}>
-                  {it.title}
-                </button>
-              ))}
-            </div>
-            <Chart accepted={accepted} measure={measure} view={view} />
-          </section>
-        </>
+      {skew && (
+        <Notice tone="warn">
+          <strong>This stage is skewed. </strong>
+          {skew} A stage waits for its largest task: look for one very common key, or one large file.
+        </Notice>
+      )}
+      {accepted && (
+        <section class="card">
+          <div class="title">
+            <h2>By partition</h2>
+            {MEASURES.map((it) => (
+              <button key={it.title} type="button" aria-pressed={it === measure} onClick={() => setMeasure(it)}>
+                {it.title}
+              </button>
+            ))}
+          </div>
+          <Chart accepted={accepted} measure={measure} view={view} />
+        </section>
       )}
       <h2>Attempts</h2>
       {attempts.length === 0 ? (
@@ -80,29 +65,6 @@ export function Tasks({ view, stage: chosen }: { view: RunView; stage: number | 
       )}
     </>
   );
-}
-
-function spreadOf(accepted: AttemptDetail[], { of }: Measure, view: RunView) {
-  const values = accepted.map((attempt) => of(attempt, view) ?? 0);
-  const most = values.reduce((a, b) => Math.max(a, b));
-  const least = values.reduce((a, b) => Math.min(a, b));
-  return { values, least, usual: median(values), most, largest: accepted[values.indexOf(most)] as AttemptDetail };
-}
-
-function Skew({ accepted, view }: { accepted: AttemptDetail[]; view: RunView }) {
-  for (const [measure, floor] of [[ROWS_READ, SKEW.leastRows] as const, [BYTES_READ, SKEW.leastBytes] as const]) {
-    const { usual, most, largest } = spreadOf(accepted, measure, view);
-    if (most < floor || most < usual * SKEW.multiplier) continue;
-    return (
-      <Notice tone="warn">
-        <strong>This stage is skewed. </strong>
-        Partition {largest.partition} read {measure.format(most)}
-        {measure === ROWS_READ && " rows"}, and the median one {measure.format(usual)}. A stage waits for its largest
-        task: look for one very common key, or one large file.
-      </Notice>
-    );
-  }
-  return null;
 }
 
 function Chart({ accepted, measure, view }: { accepted: AttemptDetail[]; measure: Measure; view: RunView }) {

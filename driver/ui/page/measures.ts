@@ -1,0 +1,57 @@
+import type { AttemptDetail } from "../../history/detail.js";
+import { formatBytes, formatCount, formatDuration } from "../../history/units.js";
+import { durationOf, groupBy, median } from "./attempts.js";
+import { perView, type RunView } from "./feed.js";
+
+/** Something that can be measured of each attempt. */
+export interface Measure {
+  title: string;
+  of(attempt: AttemptDetail, view: RunView): number | undefined;
+  format(value: number): string;
+}
+
+export const ROWS_READ: Measure = { title: "Rows read", of: ({ end }) => end?.metrics?.rowsRead, format: formatCount };
+const BYTES_READ: Measure = { title: "Bytes read", of: ({ end }) => end?.metrics?.bytesRead, format: formatBytes };
+export const SIZES: Measure[] = [
+  ROWS_READ,
+  BYTES_READ,
+  { title: "Rows written", of: ({ end }) => end?.output?.rows, format: formatCount },
+  { title: "Bytes written", of: ({ end }) => end?.output?.bytes, format: formatBytes },
+  { title: "Spilled", of: ({ end }) => end?.metrics?.bytesSpilled, format: formatBytes },
+];
+export const MEASURES: Measure[] = [...SIZES, { title: "Time", of: durationOf, format: formatDuration }];
+
+/** A partition is skewed at this many times the median, once it is large enough to matter. */
+export const SKEW = { multiplier: 3, leastRows: 1000, leastBytes: 1_000_000 };
+
+export function spreadOf(accepted: AttemptDetail[], { of }: Measure, view: RunView) {
+  const values = accepted.map((attempt) => of(attempt, view) ?? 0);
+  const most = values.reduce((a, b) => Math.max(a, b));
+  const least = values.reduce((a, b) => Math.min(a, b));
+  return { values, least, usual: median(values), most, largest: accepted[values.indexOf(most)] as AttemptDetail };
+}
+
+/** By stage: the accepted attempt of each partition, in their order. */
+export const acceptedOf = perView(({ attempts }) => {
+  const accepted = attempts.filter(({ end }) => end?.verdict === "accepted").sort((a, b) => a.partition - b.partition);
+  const byStage = groupBy(accepted, ({ stage }) => stage);
+  for (const [stage, all] of byStage)
+    byStage.set(
+      stage,
+      all.filter((it, i) => it.partition !== all[i + 1]?.partition),
+    );
+  return byStage;
+});
+
+/** How one partition of a stage read far more than the others, in words, if one did. */
+export function skewOf(stage: number, view: RunView): string | undefined {
+  const accepted = acceptedOf(view).get(stage);
+  if (!accepted) return undefined;
+  for (const [measure, floor] of [[ROWS_READ, SKEW.leastRows] as const, [BYTES_READ, SKEW.leastBytes] as const]) {
+    const { usual, most, largest } = spreadOf(accepted, measure, view);
+    if (most < floor || most < usual * SKEW.multiplier) continue;
+    const amount = `${measure.format(most)}${measure === ROWS_READ ? " rows" : ""}`;
+    return `Partition ${largest.partition} read ${amount}, and the median one ${measure.format(usual)}.`;
+  }
+  return undefined;
+}
