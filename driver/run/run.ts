@@ -64,7 +64,7 @@ export class Run {
     this.realm = new DriverRealm(code);
     this.accumulators = new Accumulators(this.realm);
     this.accumulatorEvents = new AccumulatorEvents(emit, this.realm, () => this.callSite("register").where());
-    Object.assign(this.accumulators, { watcher: this.accumulatorEvents });
+    this.accumulators.watcher = this.accumulatorEvents;
     this.addedFiles = new AddedFiles(folder);
     const slots = new Slots(settings.concurrency ?? backend.concurrency, clock);
     const observer = taskEvents(emit, (key, message) => this.warn(key, message), lines);
@@ -135,6 +135,7 @@ export class Run {
     this.#stopped ??= (async () => {
       this.#stopping.abort(reason);
       this.scheduling.slots.close();
+      this.storage.interrupt(reason);
       await Promise.allSettled(this.#actions.keys());
       await this.backend.close().catch((error) => {
         this.warn("clean-up", `The run's scratch data could not all be deleted: ${messageOf(error)}`);

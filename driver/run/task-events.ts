@@ -1,6 +1,6 @@
 import type { SourceLines } from "../bundler/source-lines.js";
 import type { Observer } from "../scheduler/scheduling.js";
-import type { RunEvent, ShownDelta } from "./events.js";
+import type { RunEvent } from "./events.js";
 
 /** Turns what the scheduler does into the run's events. */
 export function taskEvents(
@@ -13,7 +13,7 @@ export function taskEvents(
     stageEnded: (stage, succeeded) => emit({ type: "stage-ended", stage, succeeded }),
     attemptStarted: (attempt, speculative) => emit({ type: "attempt-started", attempt, speculative }),
     attemptEnded(attempt, verdict, reply) {
-      const { metrics, printed, added } = reply as typeof reply & { added?: ShownDelta[] };
+      const { metrics, printed, added } = reply;
       const common = {
         type: "attempt-ended",
         attempt,

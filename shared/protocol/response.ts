@@ -20,7 +20,7 @@ export async function sealResponse(
   response: TaskResponse,
   storage: Storage,
   scratch: string,
-  host: Host & { requests?: RequestCounts | undefined },
+  host: Host,
 ): Promise<Uint8Array> {
   addRequests(response, host.requests);
   const sealed = await seal(response, storage, scratch);
