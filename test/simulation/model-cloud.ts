@@ -1,18 +1,11 @@
 // A model of Lambda and S3 in virtual time. Tasks are computed by the real task runtime.
 import type { Backend, Delivery } from "../../driver/backends/backend.js";
-import { Container } from "../../executor-fn/task/container.js";
-import { runTask } from "../../executor-fn/task/run-task.js";
 import { pack, unpack } from "../../shared/codec/table.js";
 import type { BlockRef } from "../../shared/protocol/plan.js";
-import {
-  attemptName,
-  type FailureKind,
-  type LostOutput,
-  type TaskRequest,
-  type TaskResponse,
-} from "../../shared/protocol/task.js";
+import { attemptName, type FailureKind, type LostOutput, type TaskRequest } from "../../shared/protocol/task.js";
 import { Storage } from "../../shared/storage/storage.js";
 import { MissingError, type ReadRange } from "../../shared/storage/store.js";
+import type { Executor } from "./executor.js";
 import type { VirtualClock } from "./virtual-clock.js";
 
 /** What one schedule is like. The rates are chances for each call. */
@@ -34,23 +27,6 @@ const FAILURES: FailureKind[] = ["error", "storage", "timeout", "memory", "crash
 /** One fewer than `--max-attempts`, so that a throttle or a lost input that cost an attempt would fail the run. */
 const FAULTS_A_TASK = 3;
 const LOSSES_A_RUN = 4;
-
-/** Runs each distinct task, with its inputs in hand, once for all schedules. Other inputs make it another task. */
-export class Executor {
-  readonly #container = new Container();
-  readonly #responses = new Map<string, TaskResponse>();
-
-  constructor(readonly folder: string) {}
-
-  async run(request: TaskRequest): Promise<TaskResponse> {
-    const key = Buffer.from(pack([request.program, request.attempt.partition, request.splits])).toString("latin1");
-    if (!this.#responses.has(key)) {
-      const host = { jobFolder: this.folder, tempFolder: this.folder, memoryMb: 1769 };
-      this.#responses.set(key, await runTask({ ...request, timeoutMs: undefined }, this.#container, host));
-    }
-    return this.#responses.get(key);
-  }
-}
 
 class ModelStorage extends Storage {
   readonly objects = new Map<string, Uint8Array>();

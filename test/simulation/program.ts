@@ -1,9 +1,18 @@
-// The simulation as a process of its own, since the task runtime takes over a process's console and stray errors.
+// The simulation as a program, which simulate.ts builds from the source, with or without a mutation.
 //   program JOB FOLDER compare FIRST_SEED COUNT
 //   program JOB FOLDER throttle
+import { parentPort, workerData } from "node:worker_threads";
+import { Executor, serveTasks } from "./executor.js";
 import { Simulation } from "./simulation.js";
 
-const [job, folder, mode, first, count] = process.argv.slice(2);
-const simulation = await Simulation.of(job, folder);
-const report = mode === "compare" ? simulation.compare(Number(first), Number(count)) : simulation.throttleRatios();
-console.log(JSON.stringify(await report));
+if (parentPort) serveTasks(parentPort, workerData);
+else {
+  const [program, job, folder, mode, first, count] = process.argv.slice(1);
+  const executor = new Executor(program, folder);
+  const simulation = await Simulation.of(job, folder, executor);
+  // No job's line is needed here, and stacks are slow to make.
+  Error.stackTraceLimit = 0;
+  const report = mode === "compare" ? simulation.compare(Number(first), Number(count)) : simulation.throttleRatios();
+  console.log(JSON.stringify(await report));
+  await executor.close();
+}

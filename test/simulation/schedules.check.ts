@@ -1,19 +1,18 @@
-import { availableParallelism } from "node:os";
 import { expect, test } from "vitest";
 import { type Mutation, simulate } from "./simulate.js";
 
 const FIRST = Number(process.env.FIRST_SEED ?? 0);
 const SCHEDULES = Number(process.env.SCHEDULES ?? 100_000);
+const BATCH = 5000;
+const batches = Array.from({ length: Math.ceil(SCHEDULES / BATCH) }, (_, i) => [
+  FIRST + i * BATCH,
+  FIRST + Math.min(SCHEDULES, (i + 1) * BATCH) - 1,
+]);
 
-test(`${SCHEDULES} schedules of faults give the results and totals of a run without faults`, async () => {
-  const share = Math.ceil(SCHEDULES / availableParallelism());
-  const starts = Array.from({ length: Math.ceil(SCHEDULES / share) }, (_, i) => i * share);
-  const reports = await Promise.all(
-    starts.map((start) => simulate(["compare", FIRST + start, Math.min(share, SCHEDULES - start)])),
-  );
-  expect(reports.flatMap(({ mismatch }) => mismatch ?? [])).toEqual([]);
-  expect(reports.reduce((sum, { schedules }) => sum + schedules, 0)).toBe(SCHEDULES);
-  console.table(reports.map(({ seen }) => seen));
+test.concurrent.each(batches)("schedules %i to %i give the outcome of a run without faults", async (first, last) => {
+  const { mismatch, schedules } = await simulate(["compare", first, last - first + 1]);
+  expect(mismatch).toBeUndefined();
+  expect(schedules).toBe(last - first + 1);
 });
 
 const mutations: Record<string, Mutation> = {

@@ -13,7 +13,8 @@ import { Accumulator } from "../../shared/accumulators/accumulator.js";
 import { JobCode } from "../../shared/closures/job-code.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
 import { createJobApi } from "../../shared/job-api.js";
-import { Executor, ModelCloud, type Weather } from "./model-cloud.js";
+import type { Executor } from "./executor.js";
+import { ModelCloud, type Weather } from "./model-cloud.js";
 import { seeded, VirtualClock } from "./virtual-clock.js";
 
 const SCENARIOS = ["narrow", "twoShuffles", "cacheAndOnce", "actionsAtOnce", "failsForGood", "sorted"];
@@ -67,13 +68,13 @@ export class Simulation {
     readonly executor: Executor,
   ) {}
 
-  static async of(jobFile: string, folder: string) {
+  static async of(jobFile: string, folder: string, executor: Executor) {
     const files = await bundleJob(jobFile);
     await writeFile(join(folder, JOB_FILE), files[JOB_FILE]);
     const bundle = await import(pathToFileURL(join(folder, JOB_FILE)).href);
     const code = new JobCode(bundle, { Accumulator, ...createJobApi(() => undefined) });
     const job = (await code.evaluateJob()).default as Job;
-    return new Simulation(code, job, new SourceLines(files[MAP_FILE]), new Executor(folder));
+    return new Simulation(code, job, new SourceLines(files[MAP_FILE]), executor);
   }
 
   /** Runs the schedules with these seeds, and stops at the first whose outcome is not that of a run without faults. */
