@@ -1,9 +1,6 @@
 // Who may do what in S3. Every action is named: the CDK's own grants use wildcards, and allow more than we call.
-import { Grant, type IGrantable } from "aws-cdk-lib/aws-iam";
-import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { HISTORY_PREFIX, type HistoryFolder } from "../shared/protocol/cluster.js";
 import { CODE_PREFIX, SCRATCH_PREFIX } from "../shared/protocol/loader.js";
-import { acknowledgeWildcard } from "./acknowledge.js";
 
 const READ = ["s3:GetObject"];
 const PUT = ["s3:PutObject"];
@@ -29,7 +26,8 @@ export const EXECUTOR_ACCESS: Access = {
   bucket: LIST,
   objects: [
     [READ, [CODE]],
-    [[...READ, ...UPLOAD], [SCRATCH]],
+    // An attempt that outlives its run deletes what it wrote.
+    [[...READ, ...UPLOAD, ...DELETE], [SCRATCH]],
   ],
 };
 
@@ -59,21 +57,6 @@ export const EMPTIER_ACCESS: Access = {
 };
 
 export const dataAccess = (prefix: string, writes: boolean): Access => ({
-  bucket: LIST,
+  bucket: writes ? [...LIST, ...LIST_UPLOADS] : LIST,
   objects: [[writes ? [...READ, ...UPLOAD, ...DELETE] : READ, [prefix]]],
 });
-
-/** Also grants the bucket's KMS key, where the CDK knows of one. */
-export function grantAccess(grantee: IGrantable, bucket: IBucket, access: Access): void {
-  const grant = (actions: string[], resourceArns: string[]) =>
-    Grant.addToPrincipalOrResource({ grantee, actions, resourceArns, resource: bucket });
-  grant(access.bucket, [bucket.bucketArn]);
-  for (const [actions, prefixes] of access.objects) {
-    const arns = prefixes.map((prefix) => bucket.arnForObjects(`${prefix}*`));
-    grant(actions, arns);
-    for (const arn of arns)
-      acknowledgeWildcard(grantee, arn, "Runs name their objects, so a grant can name only a folder.");
-    const writes = actions.includes("s3:PutObject");
-    bucket.encryptionKey?.grant(grantee, "kms:Decrypt", ...(writes ? ["kms:GenerateDataKey"] : []));
-  }
-}

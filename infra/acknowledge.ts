@@ -11,7 +11,17 @@ export function acknowledge(construct: IConstruct, rule: string, reason: string)
 export function acknowledgeWildcard(grantee: IGrantable, resource: string, reason: string): void {
   // A function's statements go to its role. A policy holds its own.
   const holder = ([grantee.grantPrincipal, grantee] as unknown[]).find(Construct.isConstruct);
-  if (holder) acknowledge(holder, `IAM5[Resource::${asReported(Stack.of(holder).resolve(resource))}]`, reason);
+  if (!holder) return;
+  const finding = (): string => `IAM5[Resource::${asReported(Stack.of(holder).resolve(resource))}]`;
+  const early = finding();
+  acknowledge(holder, early, reason);
+  // A reference to another stack gets its name only at synth, just before validation.
+  holder.node.addValidation({
+    validate() {
+      if (finding() !== early) acknowledge(holder, finding(), reason);
+      return [];
+    },
+  });
 }
 
 /** A template's value as cdk-nag spells it in a finding. */

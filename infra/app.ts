@@ -1,25 +1,44 @@
-// The app that cdk.json names.
-import { fileURLToPath } from "node:url";
-import { App, Duration, RemovalPolicy, Stack } from "aws-cdk-lib";
-import { Architecture, Code, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
-import { BlockPublicAccess, Bucket } from "aws-cdk-lib/aws-s3";
-import { BUCKET_VARIABLE, DEFAULT_FUNCTION, LOADER_VERSION, VERSION_VARIABLE } from "../shared/protocol/loader.js";
+// The app that cdk.json names: one cluster, set up by context values.
+//
+//   npx cdk deploy --context read=raw-logs,archive/2026/ --context readWrite=reports
+import { App, CfnOutput, Stack } from "aws-cdk-lib";
+import { ManagedPolicy } from "aws-cdk-lib/aws-iam";
+import { Bucket, type IBucket } from "aws-cdk-lib/aws-s3";
+import { Topic } from "aws-cdk-lib/aws-sns";
+import { FanfoldCluster } from "./cluster.js";
 
-const stack = new Stack(new App(), "Fanfold");
-const bucket = new Bucket(stack, "Bucket", {
-  blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
-  enforceSSL: true,
-  removalPolicy: RemovalPolicy.DESTROY,
-  lifecycleRules: [{ expiration: Duration.days(3), abortIncompleteMultipartUploadAfter: Duration.days(1) }],
+const app = new App();
+const context = (key: string): string | undefined => app.node.tryGetContext(key)?.toString();
+
+const clusterName = context("name");
+const stack = new Stack(
+  app,
+  clusterName && clusterName !== "fanfold" ? `Fanfold-${clusterName.replaceAll("_", "-")}` : "Fanfold",
+);
+const [memory, topic] = [context("memory"), context("alarmTopic")];
+const cluster = new FanfoldCluster(stack, "Cluster", {
+  clusterName,
+  memorySize: memory === undefined ? undefined : Number(memory),
+  alarmTopic: topic === undefined ? undefined : Topic.fromTopicArn(stack, "AlarmTopic", topic),
 });
-const executor = new LambdaFunction(stack, "Executor", {
-  functionName: DEFAULT_FUNCTION,
-  runtime: Runtime.NODEJS_24_X,
-  architecture: Architecture.ARM_64,
-  memorySize: 1769,
-  timeout: Duration.minutes(15),
-  code: Code.fromAsset(fileURLToPath(new URL("loader", import.meta.url))),
-  handler: "index.handler",
-  environment: { [BUCKET_VARIABLE]: bucket.bucketName, [VERSION_VARIABLE]: String(LOADER_VERSION) },
+
+/** A context value lists `BUCKET` or `BUCKET/PREFIX`, with or without `s3://`. */
+function locations(key: string): [IBucket, string][] {
+  const entries = (context(key) ?? "").split(",").map((entry) => entry.trim().replace(/^s3:\/\//, ""));
+  return entries.filter(Boolean).map((entry, i) => {
+    const [name = "", ...path] = entry.split("/");
+    return [Bucket.fromBucketName(stack, `${key}${i}`, name), path.join("/")];
+  });
+}
+
+for (const [bucket, prefix] of locations("read")) cluster.grantRead(bucket, prefix);
+for (const [bucket, prefix] of locations("readWrite")) cluster.grantReadWrite(bucket, prefix);
+
+const submitters = new ManagedPolicy(stack, "SubmitPolicy", { description: `Submit jobs to ${cluster.master}` });
+cluster.grantSubmit(submitters);
+
+new CfnOutput(stack, "Master", { value: cluster.master, description: "The value of --master" });
+new CfnOutput(stack, "SubmitPolicyArn", {
+  value: submitters.managedPolicyArn,
+  description: "Attach it to whoever submits",
 });
-bucket.grantReadWrite(executor);

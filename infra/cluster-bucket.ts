@@ -1,15 +1,16 @@
-import { fileURLToPath } from "node:url";
 import { CustomResource, Duration, RemovalPolicy } from "aws-cdk-lib";
-import { Architecture, Code, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import { Architecture, Code } from "aws-cdk-lib/aws-lambda";
 import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from "aws-cdk-lib/aws-s3";
 import { Construct } from "constructs";
 import { HISTORY_PREFIX } from "../shared/protocol/cluster.js";
 import { CODE_PREFIX, SCRATCH_PREFIX } from "../shared/protocol/loader.js";
-import { EMPTIER_ACCESS, grantAccess } from "./access.js";
+import { EMPTIER_ACCESS } from "./access.js";
 import { acknowledge } from "./acknowledge.js";
 import type { EmptierProperties } from "./emptier/index.js";
 import { FunctionRole } from "./function-role.js";
+import { grantAccess } from "./grant-access.js";
+import { builtCode, nodeFunction } from "./node-function.js";
 
 interface ClusterBucketProps {
   scratchRetention: Duration;
@@ -50,12 +51,10 @@ export class ClusterBucket extends Construct {
   #emptyOnRemoval({ removalPolicy, logRetention }: ClusterBucketProps): void {
     const { role, logGroup } = new FunctionRole(this, "EmptierRole", { retention: logRetention });
     grantAccess(role, this.bucket, EMPTIER_ACCESS);
-    const emptier = new LambdaFunction(this, "Emptier", {
+    const emptier = nodeFunction(this, "Emptier", {
       description: "Empties a Fanfold cluster's bucket when its stack is destroyed",
-      runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
-      code: Code.fromAsset(fileURLToPath(new URL("emptier", import.meta.url))),
-      handler: "index.handler",
+      code: Code.fromAsset(builtCode("emptier")),
       memorySize: 1024,
       timeout: Duration.minutes(15),
       role,

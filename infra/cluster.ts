@@ -1,9 +1,8 @@
-import { fileURLToPath } from "node:url";
 import { Duration, RemovalPolicy, Size, Stack } from "aws-cdk-lib";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import { Connections, type IConnectable, SecurityGroup } from "aws-cdk-lib/aws-ec2";
 import { Grant, type IGrantable } from "aws-cdk-lib/aws-iam";
-import { Architecture, Code, type FunctionProps, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import { Architecture, Code, type Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import { RetentionDays } from "aws-cdk-lib/aws-logs";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
@@ -16,17 +15,15 @@ import {
   LONGEST_QUEUE_SECONDS,
 } from "../shared/protocol/cluster.js";
 import { BUCKET_VARIABLE, LOADER_VERSION, VERSION_VARIABLE } from "../shared/protocol/loader.js";
-import { DRIVER_ACCESS, dataAccess, EXECUTOR_ACCESS, grantAccess, SUBMITTER_ACCESS } from "./access.js";
+import { DRIVER_ACCESS, dataAccess, EXECUTOR_ACCESS, SUBMITTER_ACCESS } from "./access.js";
 import { acknowledgeWildcard } from "./acknowledge.js";
 import { ClusterBucket } from "./cluster-bucket.js";
 import type { FanfoldClusterProps, FunctionSize } from "./cluster-props.js";
 import { failureAlarm } from "./failure-alarm.js";
 import { FunctionRole } from "./function-role.js";
+import { grantAccess } from "./grant-access.js";
+import { builtCode, type NodeFunctionProps, nodeFunction } from "./node-function.js";
 import { checkName, checkSize, refuse, wholeDays } from "./validation.js";
-
-/** @internal The built driver function. */
-export const DRIVER_FOLDER = fileURLToPath(new URL("driver-function", import.meta.url));
-const LOADER_FOLDER = fileURLToPath(new URL("loader", import.meta.url));
 
 interface DataGrant {
   bucket: IBucket;
@@ -51,7 +48,7 @@ export class FanfoldCluster extends Construct implements IConnectable {
   /** @internal */
   readonly alarmTopic: ITopic | undefined;
   readonly #props: FanfoldClusterProps;
-  readonly #common: Pick<FunctionProps, "runtime" | "handler" | "environment"> & Partial<FunctionProps>;
+  readonly #common: Partial<NodeFunctionProps>;
   readonly #driving: FunctionRole;
   readonly #data: DataGrant[] = [];
   readonly #submitters: IGrantable[] = [];
@@ -116,7 +113,7 @@ export class FanfoldCluster extends Construct implements IConnectable {
   }
 
   /** @internal What every driver function of this cluster has. */
-  driverProps(size: FunctionSize = {}, environment: Record<string, string> = {}): Omit<FunctionProps, "code"> {
+  driverProps(size: FunctionSize = {}, environment: Record<string, string> = {}): Omit<NodeFunctionProps, "code"> {
     const { driver = {} } = this.#props;
     return {
       ...this.#common,
@@ -150,8 +147,6 @@ export class FanfoldCluster extends Construct implements IConnectable {
   #commonProps() {
     const { architecture = Architecture.ARM_64, vpc, vpcSubnets, securityGroups, layers, environment } = this.#props;
     return {
-      runtime: Runtime.NODEJS_24_X,
-      handler: "index.handler",
       architecture,
       layers,
       vpc,
@@ -168,11 +163,11 @@ export class FanfoldCluster extends Construct implements IConnectable {
   #createExecutor({ role, logGroup }: FunctionRole): LambdaFunction {
     const { memorySize = 1769, timeout = Duration.minutes(15), ephemeralStorageSize = Size.gibibytes(2) } = this.#props;
     grantAccess(role, this.bucket, EXECUTOR_ACCESS);
-    return new LambdaFunction(this, "Executor", {
+    return nodeFunction(this, "Executor", {
       ...this.#common,
       functionName: executorName(this.clusterName),
       description: "Runs the tasks of Fanfold jobs",
-      code: Code.fromAsset(LOADER_FOLDER),
+      code: Code.fromAsset(builtCode("loader")),
       reservedConcurrentExecutions: this.#props.reservedConcurrency,
       memorySize,
       timeout,
@@ -187,11 +182,11 @@ export class FanfoldCluster extends Construct implements IConnectable {
     grantAccess(role, this.bucket, DRIVER_ACCESS);
     const actions = ["lambda:InvokeFunction", "lambda:GetFunctionConfiguration"];
     Grant.addToPrincipal({ grantee: role, actions, resourceArns: [this.executor.functionArn] });
-    return new LambdaFunction(this, "Driver", {
+    return nodeFunction(this, "Driver", {
       ...this.driverProps(),
       functionName: driverName(executorName(this.clusterName)),
       description: "Drives detached Fanfold runs",
-      code: Code.fromAsset(DRIVER_FOLDER),
+      code: Code.fromAsset(builtCode("driver-function")),
       maxEventAge: Duration.seconds(LONGEST_QUEUE_SECONDS),
       retryAttempts: 0,
     });

@@ -1,6 +1,7 @@
-import { Duration } from "aws-cdk-lib";
+import { Aws, Duration, Resource } from "aws-cdk-lib";
 import { Alarm, type IMetric, MathExpression, TreatMissingData } from "aws-cdk-lib/aws-cloudwatch";
 import { SnsAction } from "aws-cdk-lib/aws-cloudwatch-actions";
+import { ServicePrincipal } from "aws-cdk-lib/aws-iam";
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
@@ -33,6 +34,12 @@ export function failureAlarm(scope: Construct, { subject, driver, deadLetters, t
     datapointsToAlarm: 1,
     treatMissingData: TreatMissingData.NOT_BREACHING,
   });
-  if (topic) alarm.addAlarmAction(new SnsAction(topic));
+  if (topic) {
+    alarm.addAlarmAction(new SnsAction(topic));
+    // A topic with any policy of its own, as `enforceSSL` gives it, no longer has the default that lets alarms in.
+    const conditions = { StringEquals: { "aws:SourceAccount": Aws.ACCOUNT_ID } };
+    if (Resource.isOwnedResource(topic))
+      topic.grantPublish(new ServicePrincipal("cloudwatch.amazonaws.com", { conditions }));
+  }
   return alarm;
 }

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { FanfoldError } from "../shared/errors.js";
 import { PACKAGE_FOLDER } from "../shared/protocol/cluster.js";
-import { DRIVER_FOLDER } from "./cluster.js";
+import { builtCode } from "./node-function.js";
 
 const PACKER = fileURLToPath(new URL("pack-job.js", import.meta.url));
 
@@ -14,7 +14,7 @@ export function stageJob(job: string, external: string[]): string {
   const folder = mkdtempSync(join(tmpdir(), "fanfold-job-"));
   staged.push(folder);
   if (staged.length === 1) process.once("exit", removeStaged);
-  cpSync(DRIVER_FOLDER, folder, { recursive: true });
+  cpSync(builtCode("driver-function"), folder, { recursive: true });
   // Constructors can't wait, and esbuild's plugins are asynchronous.
   const args = [PACKER, job, join(folder, PACKAGE_FOLDER), ...external];
   const { status, stderr, error } = spawnSync(process.execPath, args, { encoding: "utf8" });

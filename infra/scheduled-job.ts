@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { Aws, Duration, Stack, Token } from "aws-cdk-lib";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import { Grant, type IGrantable, Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
-import { Code, Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
+import { Code, type Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import { CfnSchedule } from "aws-cdk-lib/aws-scheduler";
 import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
@@ -14,6 +14,7 @@ import { acknowledge } from "./acknowledge.js";
 import type { FanfoldCluster } from "./cluster.js";
 import { failureAlarm } from "./failure-alarm.js";
 import { stageJob } from "./job-asset.js";
+import { nodeFunction } from "./node-function.js";
 import { checkedExpression } from "./schedule-expression.js";
 import type { ScheduledJobProps } from "./scheduled-job-props.js";
 import { checkName, checkSize, refuse } from "./validation.js";
@@ -41,7 +42,7 @@ export class ScheduledJob extends Construct {
     this.#check(props);
     const when = this.#here(() => timing(props));
 
-    this.driver = new LambdaFunction(this, "Driver", {
+    this.driver = nodeFunction(this, "Driver", {
       ...props.cluster.driverProps(props.driver, { [JOB_VARIABLE]: this.#spec(props) }),
       // The name is how CloudFormation refuses two jobs of one name, which would share their ticks.
       functionName: `${props.cluster.clusterName}-job-${this.jobName}`,

@@ -4,7 +4,6 @@ import { driverName, type RemoteOptions } from "../../shared/protocol/cluster.js
 import { CODE_PREFIX, LOADER_VERSION } from "../../shared/protocol/loader.js";
 import { Storage } from "../../shared/storage/storage.js";
 import { archive } from "../bundler/archive.js";
-import type { BundleOptions } from "../bundler/bundle.js";
 import { packageJob } from "../bundler/package-job.js";
 import { newRunId } from "../run/home.js";
 import { type SubmitOptions, settingsOf } from "../run/settings.js";
@@ -17,7 +16,7 @@ const MOST_OPTION_BYTES = 1_000_000;
 
 /** Starts a job with its driver in Lambda, and returns the run's id. */
 export async function detach(submitted: SubmitOptions, warn: (message: string) => void): Promise<string> {
-  const { job, master = "lambda", profile, region, signal: _, progress: __, report, ...others } = submitted;
+  const { job, master = "lambda", profile, region, signal: _, progress: __, report, external, ...others } = submitted;
   const executor = executorOf({ master });
   const { name, args, aws } = settingsOf({ ...submitted, master });
   if (report !== undefined) {
@@ -30,7 +29,7 @@ export async function detach(submitted: SubmitOptions, warn: (message: string) =
   const local = args.find((arg) => /[./]/.test(arg) && existsSync(arg));
   if (local) warn(`${local} is on this machine, where a detached job can't read or write. Use an s3:// location.`);
 
-  const { bytes, hash } = archive(await packageJob(job, submitted as BundleOptions));
+  const { bytes, hash } = archive(await packageJob(job, { external }));
   const { bucket } = await findCluster({ master, profile, region });
   const runId = newRunId();
   const folder = `${CODE_PREFIX}/${runId}`;

@@ -3,6 +3,8 @@ import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { type AwsSettings, clientConfig } from "../../shared/aws/client-config.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { type DetachedEvent, LONGEST_QUEUE_SECONDS, type TickEvent } from "../../shared/protocol/cluster.js";
+import { CODE_PREFIX } from "../../shared/protocol/loader.js";
+import { Storage } from "../../shared/storage/storage.js";
 import { permanentError } from "../backends/lambda-errors.js";
 import { newRunId } from "../run/home.js";
 import type { Documents } from "./documents.js";
@@ -52,8 +54,10 @@ async function closeIfQueued(
 }
 
 /** Ends a queued run at once, and asks a running one's driver to stop. */
-export async function cancel(documents: Documents, runId: string): Promise<void> {
-  if (!(await closeIfQueued(documents, runId, CANCELLED))) await documents.writeText(`cancels/${runId}`, "");
+export async function cancel(documents: Documents, aws: AwsSettings, runId: string): Promise<void> {
+  if (!(await closeIfQueued(documents, runId, CANCELLED))) return documents.writeText(`cancels/${runId}`, "");
+  const storage = new Storage(aws);
+  await storage.deleteFolder(`s3://${documents.bucket}/${CODE_PREFIX}/${runId}`).finally(() => storage.close());
 }
 
 /** Runs a scheduled run's tick again, with the job as it is deployed now. Returns the new run's id. */

@@ -14,7 +14,7 @@ beforeAll(async () => {
   Object.assign(process.env, (await aws.start()).env);
   s3 = new S3Client();
   await s3.send(new CreateBucketCommand({ Bucket: "data" }));
-  await aws.deploy("--context", "readWrite=data");
+  await aws.deploy({ readWrite: "data" });
 });
 afterAll(() => aws.stop());
 

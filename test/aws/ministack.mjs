@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { basename, delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { offlineAws } from "../support/aws/offline.mjs";
@@ -97,7 +97,7 @@ export class MiniStack {
   /** Runs the CDK CLI, and rejects with its output when it fails. */
   async cdk(args, cwd = PROJECT) {
     const cli = join(PROJECT, "node_modules", "aws-cdk", "bin", "cdk");
-    const options = ["--no-notices", "--output", join(this.folder, "cdk.out")];
+    const options = ["--no-notices", "--output", this.assemblyOf(cwd)];
     const child = spawn(process.execPath, [cli, ...args, ...options], { cwd, env: this.env, stdio: "pipe" });
     child.stdin.end();
     const [out, err, [status]] = await Promise.all([
@@ -108,9 +108,15 @@ export class MiniStack {
     if (status !== 0) throw new Error(`cdk ${args.join(" ")} failed.\n${out.join("")}${err.join("")}\n${this.log()}`);
   }
 
-  /** Deploys the app that cdk.json names, unless `args` name another. */
-  deploy(...args) {
-    return this.cdk(["deploy", "--require-approval", "never", "--method", "direct", ...args]);
+  /** Where the templates of the app in `cwd` are synthesized. */
+  assemblyOf(cwd = PROJECT) {
+    return join(this.folder, `cdk.out-${basename(cwd)}`);
+  }
+
+  /** Deploys the app whose cdk.json is in `cwd`, with these context values. */
+  deploy(context, cwd = PROJECT) {
+    const values = Object.entries(context).flatMap(([key, value]) => ["--context", `${key}=${value}`]);
+    return this.cdk(["deploy", "--require-approval", "never", "--method", "direct", ...values], cwd);
   }
 
   stop = () => {

@@ -31,7 +31,7 @@ process.env = aws.env;
 const s3 = new S3Client();
 await s3.send(new CreateBucketCommand({ Bucket: "data" }));
 for (const [Key, Body] of files) await s3.send(new PutObjectCommand({ Bucket: "data", Key, Body }));
-await aws.deploy("--context", "readWrite=data");
+await aws.deploy({ readWrite: "data" });
 
 const [status] = await once(spawn(args[0], args.slice(1), { env: aws.env, stdio: "inherit" }), "exit");
 process.exit(status ?? 1);

@@ -6,8 +6,8 @@ import { EXECUTOR_VARIABLE, PACKAGE_JOB_FOLDER } from "../../../shared/protocol/
 import { readFolder } from "../../bundler/archive.js";
 import { exit, reportFailure } from "../../cli/exit.js";
 import { drive } from "../../run/drive.js";
-import type { Listener } from "../../run/events.js";
 import { type Settings, settingsOf } from "../../run/settings.js";
+import { showOutput } from "../../terminal/output.js";
 import type { Assignment, Ending, FromRunner, ToRunner } from "./runner-protocol.js";
 
 /** Lambda allows 1,024 file descriptors. Each attempt in flight holds one, and S3 and the job need the others. */
@@ -18,12 +18,6 @@ const channel = process.send?.bind(process);
 // A library that finds `process.send` takes it for its own process manager's.
 Reflect.deleteProperty(process, "send");
 const send = (message: FromRunner): Promise<unknown> => new Promise((sent) => channel?.(message, sent));
-
-const showOutput: Listener = (event) => {
-  if (event.type === "warning") process.stderr.write(`warning: ${event.message}\n`);
-  if (event.type !== "attempt-ended" || event.verdict !== "accepted") return;
-  for (const [stream, text] of event.printed ?? []) (stream === 1 ? process.stdout : process.stderr).write(text);
-};
 
 function settingsInLambda({ options }: Assignment): Settings {
   const maxResultSize = Math.min(1024, Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE) / 2);
@@ -56,7 +50,8 @@ async function run(assignment: Assignment): Promise<Ending> {
 }
 
 for (const event of ["uncaughtException", "unhandledRejection"]) process.on(event, (error) => stopping.abort(error));
-process.on("disconnect", () => process.exit(1));
+// Without the function, nothing may go on: this process leads a group that holds all that the job started.
+process.on("disconnect", () => process.kill(-process.pid, "SIGKILL"));
 process.on("message", async (message: ToRunner) => {
   if ("stop" in message) {
     const { status, error } = message.stop;

@@ -17,6 +17,9 @@ export interface StandInFunction {
   memoryMb: number;
   timeoutSeconds: number;
   variables: Record<string, string>;
+  reservedConcurrency?: number;
+  /** The time-out that the function is told of, if a test needs one too short to enforce on a busy machine. */
+  toldSeconds?: number;
 }
 
 export interface LambdaCall {
@@ -25,6 +28,8 @@ export interface LambdaCall {
   caller: string;
   event?: unknown;
   status?: number;
+  /** How the function ended, once it has. */
+  outcome?: Outcome;
 }
 
 /** `reset` lets the function finish and drops the connection. `kill` ends its container while it works. */
@@ -34,6 +39,11 @@ export type LambdaFault =
 type Outcome = { body: string } | { errorType: string; errorMessage: string };
 
 const MOST_BYTES = { RequestResponse: 6 * 2 ** 20, Event: 2 ** 20 };
+const OPERATIONS = {
+  invocations: "Invoke",
+  configuration: "GetFunctionConfiguration",
+  concurrency: "GetFunctionConcurrency",
+};
 const BOOTSTRAP = fileURLToPath(new URL("bootstrap.mjs", import.meta.url));
 
 export class LambdaStandIn {
@@ -71,7 +81,7 @@ export class LambdaStandIn {
 
   async #handle(request: IncomingMessage, body: Buffer, response: ServerResponse) {
     const [, name = "", resource] = /\/functions\/([^/]+)\/(\w+)/.exec(request.url) ?? [];
-    const operation = resource === "invocations" ? "Invoke" : "GetFunctionConfiguration";
+    const operation = OPERATIONS[resource] ?? "GetAccountSettings";
     const call: LambdaCall = { operation, name: decodeURIComponent(name), caller: callerOf(request) };
     this.calls.push(call);
     const send = (status: number, text: string, headers = {}) => {
@@ -81,8 +91,15 @@ export class LambdaStandIn {
     const refuse = (status: number, type: string) =>
       send(status, JSON.stringify({ message: type }), { "x-amzn-errortype": type });
 
+    if (operation === "GetAccountSettings") {
+      const AccountLimit = { ConcurrentExecutions: this.concurrency, UnreservedConcurrentExecutions: this.concurrency };
+      return send(200, JSON.stringify({ AccountLimit }));
+    }
     const target = this.functions.get(call.name);
     if (!target) return refuse(404, "ResourceNotFoundException");
+    if (operation === "GetFunctionConcurrency") {
+      return send(200, JSON.stringify({ ReservedConcurrentExecutions: target.reservedConcurrency }));
+    }
     if (operation !== "Invoke") {
       const { memoryMb: MemorySize, timeoutSeconds: Timeout, variables: Variables } = target;
       return send(
@@ -107,6 +124,7 @@ export class LambdaStandIn {
     if (type === "Event") send(202, "");
 
     let outcome = await this.#execute(call.name, target, body.toString(), fault);
+    call.outcome = outcome;
     if (type === "Event") return;
     if (fault === "reset") return response.destroy();
     if (typeof fault === "object" && "delayMs" in fault) await sleep(fault.delayMs);
@@ -144,7 +162,8 @@ export class LambdaStandIn {
       if (typeof fault === "object" && "killAfterMs" in fault)
         timers.push(setTimeout(() => child.kill("SIGKILL"), fault.killAfterMs));
       child.on("message", end).on("exit", onExit);
-      child.send({ event, deadline: Date.now() + target.timeoutSeconds * 1000, requestId: randomUUID() }, () => {});
+      const deadline = Date.now() + (target.toldSeconds ?? target.timeoutSeconds) * 1000;
+      child.send({ event, deadline, requestId: randomUUID() }, () => {});
     });
     this.running--;
     for (const timer of timers) clearTimeout(timer);

@@ -1,10 +1,12 @@
 import { fileURLToPath } from "node:url";
+import { dataAccess, EXECUTOR_ACCESS } from "../../../infra/access.js";
 import {
   BUCKET_VARIABLE,
   DEFAULT_FUNCTION,
   LOADER_VERSION,
   VERSION_VARIABLE,
 } from "../../../shared/protocol/loader.js";
+import { type Need, needsOfS3 } from "./iam.js";
 import { LambdaStandIn } from "./lambda.js";
 import { offlineAws } from "./offline.mjs";
 import { S3StandIn } from "./s3.js";
@@ -13,6 +15,16 @@ import { S3StandIn } from "./s3.js";
 export const CLUSTER_BUCKET = "cluster";
 /** A bucket for inputs and outputs. */
 export const DATA_BUCKET = "data";
+
+function executorMay({ action, resource }: Need) {
+  const [bucket, ...path] = resource.replace("arn:aws:s3:::", "").split("/");
+  const access = bucket === CLUSTER_BUCKET ? EXECUTOR_ACCESS : dataAccess("", false);
+  const isUnder = (prefix: string) => path.join("/").startsWith(prefix);
+  return (
+    access.bucket.includes(action) ||
+    access.objects.some(([actions, prefixes]) => actions.includes(action) && prefixes.some(isUnder))
+  );
+}
 
 /** S3 and Lambda on loopback, with the built loader deployed. */
 export class StandIns {
@@ -28,8 +40,10 @@ export class StandIns {
     return this;
   }
 
-  /** Forgets calls, faults and limits. Objects and warm containers stay. */
+  /** Forgets calls, faults and limits. Objects and warm containers stay. Throws if a deployed executor would have been denied. */
   reset() {
+    const needs = this.s3.calls.filter(({ caller }) => caller === "executor").flatMap(needsOfS3);
+    const denied = needs.find((need) => !executorMay(need));
     Object.assign(this.s3, { calls: [], fault: () => undefined, pageSize: 1000 });
     Object.assign(this.lambda, { calls: [], fault: () => undefined, concurrency: 1000 });
     this.lambda.functions.set(DEFAULT_FUNCTION, {
@@ -39,6 +53,7 @@ export class StandIns {
       timeoutSeconds: 60,
       variables: { [BUCKET_VARIABLE]: CLUSTER_BUCKET, [VERSION_VARIABLE]: String(LOADER_VERSION) },
     });
+    if (denied) throw new Error(`infra/access.ts doesn't let the executor ${denied.action} ${denied.resource}.`);
   }
 
   async close() {

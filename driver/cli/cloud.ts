@@ -1,0 +1,112 @@
+// The commands for a cluster in AWS. They load the SDK only when they run.
+import type { Command } from "commander";
+import { FanfoldError } from "../../shared/errors.js";
+import type { ClusterOptions } from "../cloud/cluster.js";
+import type { CloudHistory } from "../cloud/history.js";
+import type { CloudRun } from "../cloud/records.js";
+import type { SubmitOptions } from "../run/settings.js";
+import { describeRun, printFinding, runAsJson } from "./cloud-text.js";
+import { exit } from "./exit.js";
+
+const RUN_ARGUMENT = "the id of a detached or scheduled run, or its start or end";
+
+export function addCloudCommands(program: Command): void {
+  const command = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .option("--master <where>", "the cluster: lambda or lambda://FUNCTION (default: lambda)")
+      .option("--profile <name>", "the AWS profile")
+      .option("--region <name>", "the AWS region");
+
+  command("status", "show how a detached or scheduled run stands, and its result")
+    .argument("<run>", RUN_ARGUMENT)
+    .option("--wait", "wait until the run has ended")
+    .option("--json", "print the status as one JSON object")
+    .addHelpText(
+      "after",
+      "\nThe result is the last line of stdout. The exit status is 1 when the run ended without one.",
+    )
+    .action(withRun(status));
+  command("logs", "print what a detached or scheduled run has printed")
+    .argument("<run>", RUN_ARGUMENT)
+    .option("-f, --follow", "go on until the run has ended")
+    .action(withRun(logs));
+  command("cancel", "stop a detached or scheduled run, and wait until it has")
+    .argument("<run>", RUN_ARGUMENT)
+    .action(withRun(cancel));
+  command("rerun", "run a scheduled run's tick again, and print the new run's id")
+    .argument("<run>", RUN_ARGUMENT)
+    .option("--force", "even if the tick has succeeded")
+    .action(withRun(rerun));
+  command("doctor", "check that jobs can run on a cluster, and say what to mend").action(doctor);
+}
+
+/** `fanfold submit --detach`. Stdout has the id alone, for scripts. */
+export async function submitDetached(options: SubmitOptions): Promise<void> {
+  const { detach } = await import("../cloud/detach.js");
+  announce(await detach(options, (message) => process.stderr.write(`warning: ${message}\n`)), options);
+}
+
+function announce(runId: string, { master, profile, region }: ClusterOptions): void {
+  const quoted = (word: string): string => (/^[\w:/.@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  const flags = Object.entries({ master: master === "lambda" ? undefined : master, profile, region })
+    .map(([flag, value]) => (value ? ` --${flag} ${quoted(value)}` : ""))
+    .join("");
+  process.stderr.write(`Started in AWS. Follow it with: fanfold status ${runId} --wait${flags}\n`);
+  process.stdout.write(`${runId}\n`);
+}
+
+function withRun<Flags>(act: (history: CloudHistory, run: CloudRun, options: Flags & ClusterOptions) => Promise<void>) {
+  return async (id: string, options: Flags & ClusterOptions): Promise<void> => {
+    const history = await (await import("../cloud/history.js")).CloudHistory.open(options);
+    try {
+      await act(history, await history.find(id), options);
+    } finally {
+      history.close();
+    }
+  };
+}
+
+async function status(history: CloudHistory, found: CloudRun, flags: { wait?: true; json?: true }): Promise<void> {
+  const run = flags.wait ? await history.ended(found.runId) : found;
+  const result = run.status === "succeeded" ? await history.result(run.runId) : undefined;
+  const text = flags.json ? runAsJson(run, result) : describeRun(run, history.documents.now(), result);
+  process.stdout.write(`${text}\n`);
+  if (!["queued", "running", "succeeded"].includes(run.status)) await exit(1);
+}
+
+async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { follow?: true }): Promise<void> {
+  let atLineStart = true;
+  for await (const [stream, text] of history.output(runId, { follow })) {
+    (stream === 1 ? process.stdout : process.stderr).write(text);
+    if (stream === 1) atLineStart = text.endsWith("\n");
+  }
+  const run = await history.find(runId);
+  const result = run.status === "succeeded" ? await history.result(runId) : undefined;
+  if (result !== undefined) process.stdout.write(`${atLineStart ? "" : "\n"}${result}\n`);
+  else process.stderr.write(`${describeRun(run, history.documents.now())}\n`);
+}
+
+async function cancel(history: CloudHistory, run: CloudRun, options: ClusterOptions): Promise<void> {
+  if (run.status === "queued" || run.status === "running") {
+    await (await import("../cloud/launch.js")).cancel(history.documents, options, run.runId);
+  }
+  const { runId, status } = await history.ended(run.runId);
+  if (status !== "stopped") throw new FanfoldError(`The run ${runId} was not cancelled: it had ended (${status}).`);
+  process.stdout.write(`The run ${runId} has stopped.\n`);
+}
+
+async function rerun(history: CloudHistory, run: CloudRun, options: ClusterOptions & { force?: true }): Promise<void> {
+  const launcher = await import("../cloud/launch.js");
+  announce(await launcher.rerun(history.documents, options, run, options.force === true), options);
+}
+
+async function doctor(options: ClusterOptions): Promise<void> {
+  let healthy = true;
+  for await (const finding of (await import("../cloud/doctor.js")).diagnose(options)) {
+    printFinding(finding);
+    healthy &&= finding.verdict !== "problem";
+  }
+  if (!healthy) await exit(1);
+}

@@ -1,0 +1,260 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Duration, RemovalPolicy, Size, Stack, TimeZone } from "aws-cdk-lib";
+import { Vpc } from "aws-cdk-lib/aws-ec2";
+import { AccountRootPrincipal, PolicyStatement, Role } from "aws-cdk-lib/aws-iam";
+import { Key } from "aws-cdk-lib/aws-kms";
+import { LayerVersion } from "aws-cdk-lib/aws-lambda";
+import { Bucket } from "aws-cdk-lib/aws-s3";
+import { ScheduleExpression } from "aws-cdk-lib/aws-scheduler";
+import { Topic } from "aws-cdk-lib/aws-sns";
+import { AwsSolutionsChecks } from "cdk-nag";
+import { beforeAll, describe, expect, test } from "vitest";
+import { FanfoldCluster, ScheduledJob } from "../../dist/cdk.js";
+import { JOB_FILE } from "../../shared/closures/sites.js";
+import { functionArn } from "../support/aws/iam.js";
+import { jobWith } from "../support/jobs.js";
+import { covers, newApp, SynthesizedStack } from "./template.js";
+
+const findings = (stack) =>
+  new AwsSolutionsChecks()
+    .validateScope(stack.node.root)
+    .violations.flatMap(({ ruleName, violatingResources }) =>
+      violatingResources.map((at) => `${ruleName} ${at.constructPath}`),
+    )
+    .filter((finding) => !finding.includes("/Network/"));
+
+describe("a stack with a plain cluster, an adjusted one and a scheduled job", () => {
+  let stack: Stack;
+  let template: SynthesizedStack;
+  let plain: FanfoldCluster;
+  const may = (name: string, action: string, resource: string) =>
+    template.allowed(template.function(name).Role).some((row) => covers(row, { action, resource }));
+
+  beforeAll(() => {
+    stack = new Stack(newApp(), "Test");
+    const alarmTopic = Topic.fromTopicArn(stack, "Topic", "arn:aws:sns:us-east-1:000000000000:on-call");
+    const encryptionKey = Key.fromKeyArn(stack, "Key", "arn:aws:kms:us-east-1:000000000000:key/1234");
+    plain = new FanfoldCluster(stack, "Plain");
+    plain.grantRead(Bucket.fromBucketName(stack, "Logs", "logs"), "web/");
+    plain.grantReadWrite(Bucket.fromBucketAttributes(stack, "Reports", { bucketName: "reports", encryptionKey }));
+    plain.grantSubmit(new Role(stack, "Submitter", { assumedBy: new AccountRootPrincipal() }));
+    const big = new FanfoldCluster(stack, "Big", {
+      clusterName: "big",
+      memorySize: 3000,
+      timeout: Duration.minutes(5),
+      ephemeralStorageSize: Size.gibibytes(10),
+      reservedConcurrency: 200,
+      vpc: new Vpc(stack, "Network"),
+      layers: [LayerVersion.fromLayerVersionArn(stack, "Layer", "arn:aws:lambda:us-east-1:000000000000:layer:tools:1")],
+      environment: { STAGE: "test" },
+      removalPolicy: RemovalPolicy.RETAIN,
+      alarmTopic,
+    });
+    new ScheduledJob(stack, "Report", {
+      cluster: big,
+      job: jobWith('return (await import("in-a-layer")).name + "a mark in the job";'),
+      external: ["in-a-layer"],
+      schedule: ScheduleExpression.cron({ minute: "30", hour: "2", timeZone: TimeZone.ASIA_TOKYO }),
+      args: ['a "quoted" word'],
+      taskTimeout: Duration.minutes(1),
+      retries: 1,
+      driver: { memorySize: 4096 },
+    });
+    template = new SynthesizedStack(stack);
+  });
+
+  test("the executor has the documented defaults", () => {
+    const executor = template.function("fanfold-executor");
+    expect(executor).toMatchObject({ Runtime: "nodejs24.x", Architectures: ["arm64"], MemorySize: 1769, Timeout: 900 });
+    expect(executor).not.toHaveProperty("ReservedConcurrentExecutions");
+  });
+
+  test("the executor is adjustable, and drivers share its network, layers and environment", () => {
+    const shared = {
+      VpcConfig: expect.anything(),
+      Layers: [expect.any(String)],
+      Environment: { Variables: { STAGE: "test" } },
+    };
+    expect(["big-executor", "big-driver", "big-job-job"].map((name) => template.function(name))).toMatchObject([
+      {
+        ...shared,
+        MemorySize: 3000,
+        Timeout: 300,
+        EphemeralStorage: { Size: 10240 },
+        ReservedConcurrentExecutions: 200,
+      },
+      { ...shared, MemorySize: 2048, Timeout: 900 },
+      { ...shared, MemorySize: 4096 },
+    ]);
+  });
+
+  test("buckets are private and encrypted, take only TLS, and expire by folder", () => {
+    const [bucket] = template.all("AWS::S3::Bucket");
+    expect(Object.values(bucket.PublicAccessBlockConfiguration)).toEqual([true, true, true, true]);
+    expect(JSON.stringify(bucket.BucketEncryption)).toContain("AES256");
+    expect(template.all("AWS::S3::BucketPolicy")[0].PolicyDocument.Statement).toMatchObject([
+      { Effect: "Deny", Condition: { Bool: { "aws:SecureTransport": "false" } } },
+    ]);
+    expect(bucket.LifecycleConfiguration.Rules).toMatchObject([
+      { Prefix: "scratch/", ExpirationInDays: 7 },
+      { Prefix: "code/", ExpirationInDays: 7 },
+      { Prefix: "history/", ExpirationInDays: 90 },
+      { AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 } },
+    ]);
+    expect(template.all("Custom::FanfoldEmptying").map(({ OnDelete }) => OnDelete)).toEqual(["empty", "keep"]);
+  });
+
+  test("every function logs to a group with a retention", () => {
+    const groups = new Map(template.all("AWS::Logs::LogGroup").map((group) => [group.id, group.RetentionInDays]));
+    const days = template.all("AWS::Lambda::Function").map(({ LoggingConfig }) => groups.get(LoggingConfig.LogGroup));
+    expect(days).toEqual(Array(7).fill(30));
+  });
+
+  test("no action is a wildcard, and only those that AWS requires have every resource", () => {
+    const roles = template.all("AWS::IAM::Role");
+    const rows = roles.flatMap(({ id }) => template.allowed(id));
+    expect(roles.filter(({ ManagedPolicyArns }) => ManagedPolicyArns)).toEqual([]);
+    expect(rows.filter(({ action }) => action.includes("*"))).toEqual([]);
+    const everywhere = rows
+      .filter(({ resource }) => resource === "*")
+      .map(({ action }) => action.replace(/^ec2:.*/, "ec2"));
+    expect(new Set(everywhere)).toEqual(new Set(["ec2", "lambda:GetAccountSettings"]));
+  });
+
+  test.each([
+    ["executor", "s3:PutObject", "cluster/scratch/run/block", true],
+    ["executor", "s3:GetObject", "cluster/code/run/hash", true],
+    ["executor", "s3:PutObject", "cluster/code/run/hash", false],
+    ["executor", "s3:DeleteObject", "cluster/code/run/hash", false],
+    ["executor", "s3:PutObject", "cluster/history/runs/run", false],
+    ["executor", "s3:GetObject", "cluster/history/results/run", false],
+    ["executor", "s3:GetObject", "logs/web/a", true],
+    ["executor", "s3:GetObject", "logs/payroll/a", false],
+    ["executor", "s3:PutObject", "reports/a", false],
+    ["driver", "s3:PutObject", "reports/a", true],
+    ["driver", "s3:PutObject", "logs/web/a", false],
+    ["driver", "s3:DeleteObject", "cluster/history/runs/run", false],
+  ])("the %s: %s on %s is %s", (name, action, path, allowed) => {
+    expect(may(`fanfold-${name}`, action, `arn:aws:s3:::${path}`)).toBe(allowed);
+  });
+
+  test("executors invoke nothing, and a driver only its own cluster's executor", () => {
+    const invoked = (name: string) =>
+      template.allowed(template.function(name).Role).filter(({ action }) => action === "lambda:InvokeFunction");
+    expect(invoked("fanfold-executor")).toEqual([]);
+    expect(invoked("big-driver").map(({ resource }) => resource)).toEqual([functionArn("big-executor")]);
+  });
+
+  test("a data bucket's key comes with it", () => {
+    const key = "arn:aws:kms:us-east-1:000000000000:key/1234";
+    const rights = (name: string) => ["kms:Decrypt", "kms:GenerateDataKey"].map((action) => may(name, action, key));
+    expect([rights("fanfold-executor"), rights("fanfold-driver")]).toEqual([
+      [true, false],
+      [true, true],
+    ]);
+  });
+
+  test("the job is in its function's code, with its options beside it", () => {
+    const { folder, Environment } = template.function("big-job-job");
+    expect(readdirSync(folder)).toContain("index.mjs");
+    expect(readFileSync(join(folder, "package/job", JOB_FILE), "utf8")).toContain("a mark in the job");
+    expect(JSON.parse(Environment.Variables.FANFOLD_JOB)).toEqual({
+      options: { name: "job", args: ['a "quoted" word'], taskTimeout: 60 },
+      allowOverlap: false,
+    });
+  });
+
+  test("the schedule has its zone and a dead-letter queue, and the alarm watches both and tells the topic", () => {
+    const [queue] = template.all("AWS::SQS::Queue");
+    expect(template.all("AWS::Scheduler::Schedule")).toMatchObject([
+      {
+        ScheduleExpression: "cron(30 2 * * ? *)",
+        ScheduleExpressionTimezone: "Asia/Tokyo",
+        Target: { Arn: functionArn("big-job-job"), DeadLetterConfig: { Arn: queue.id } },
+      },
+    ]);
+    const alarms = template
+      .all("AWS::CloudWatch::Alarm")
+      .map(({ Metrics, AlarmActions }) => [
+        ...Metrics.flatMap(({ MetricStat }) => MetricStat?.Metric ?? []).map(
+          (m) => `${m.MetricName} ${m.Dimensions[0].Value}`,
+        ),
+        ...AlarmActions.map((arn) => arn.split(":").at(-1)),
+      ]);
+    expect(alarms).toEqual([
+      ["Errors big-driver", "AsyncEventsDropped big-driver", "on-call"],
+      ["Errors big-job-job", "AsyncEventsDropped big-job-job", `NumberOfMessagesSent ${queue.id}`, "on-call"],
+    ]);
+  });
+
+  test("cdk-nag's AWS Solutions rules find nothing, until a wildcard is added", () => {
+    expect(findings(stack)).toEqual([]);
+    plain.executor.addToRolePolicy(new PolicyStatement({ actions: ["s3:GetObject"], resources: ["*"] }));
+    expect(findings(stack)).toEqual([expect.stringContaining("IAM5[Resource::*]")]);
+  });
+});
+
+test("a cluster, its data, its submitters and its jobs may be in four stacks", () => {
+  const app = newApp();
+  const [data, compute, people, jobs] = ["Data", "Compute", "People", "Jobs"].map((id) => new Stack(app, id));
+  const cluster = new FanfoldCluster(compute, "Cluster");
+  cluster.grantReadWrite(new Bucket(data, "Bucket"));
+  cluster.grantSubmit(new Role(people, "Role", { assumedBy: new AccountRootPrincipal() }));
+  new ScheduledJob(jobs, "Job", { cluster, job: jobWith(""), schedule: "rate(1 day)" });
+  app.synth();
+  expect([compute, jobs].map((stack) => stack.dependencies.map(({ stackName }) => stackName))).toEqual([
+    ["Data"],
+    ["Compute"],
+  ]);
+  expect(findings(compute).filter((finding) => !finding.includes(" Data/"))).toEqual([]);
+});
+
+describe("synth refuses", () => {
+  let stack: Stack;
+  let cluster: FanfoldCluster;
+  let count = 0;
+  beforeAll(() => {
+    stack = new Stack(newApp(), "Test");
+    cluster = new FanfoldCluster(stack, "Cluster");
+  });
+  const schedule = (props) =>
+    new ScheduledJob(stack, `Job${++count}`, {
+      cluster,
+      job: "a.ts",
+      jobName: `job${count}`,
+      schedule: "rate(1 day)",
+      ...props,
+    });
+
+  test.each([
+    [{}, "Test/Cluster is also named fanfold"],
+    [{ clusterName: "a b" }, "clusterName must be"],
+    [{ clusterName: "a", memorySize: 64 }, "memorySize must be"],
+    [{ clusterName: "b", scratchRetention: Duration.hours(6) }, "whole days"],
+    [{ clusterName: "c", environment: { FANFOLD_BUCKET: "mine" } }, "FANFOLD_BUCKET is Fanfold's own"],
+  ])("the cluster %j", (props, message) => {
+    expect(() => new FanfoldCluster(stack, `Cluster${++count}`, props)).toThrow(message);
+  });
+
+  test.each([
+    [{ schedule: "0 2 * * *" }, /^Test\/Job\d+: .*You probably meant "cron\(0 2 \* \* \? \*\)"/],
+    [{ schedule: ScheduleExpression.expression("cron(0 2 * * 1)") }, "cron(0 2 ? * MON *)"],
+    [{ timeZone: "Paris" }, "IANA name"],
+    [{ args: [1] }, "array of strings"],
+    [{ args: ["x".repeat(5000)] }, "under 3 KB"],
+    [{ maxAttempts: 0 }, "maxAttempts must be"],
+    [{ retries: 3 }, "retries must be"],
+    [{}, "There is no job file at"],
+  ])("the scheduled job %#", (props, message) => expect(() => schedule(props)).toThrow(message));
+
+  test("a job that doesn't build, and two of one name", () => {
+    const job = jobWith("return (;");
+    expect(() => schedule({ job, jobName: "twin" })).toThrow(/job\.ts:1:/);
+    expect(() => schedule({ job, jobName: "twin" })).toThrow("is also named twin");
+  });
+
+  test("a prefix that is a pattern", () => {
+    expect(() => cluster.grantRead(Bucket.fromBucketName(stack, "Data", "data"), "logs/*")).toThrow("plain start");
+  });
+});

@@ -1,0 +1,44 @@
+import { expect, test } from "vitest";
+import { handler } from "../../infra/emptier/index.js";
+import { serve } from "../support/aws/http.js";
+import { useAws } from "../support/jobs.js";
+
+const aws = useAws();
+const OURS = ["cluster/code/a/b", "cluster/history/runs/a", "cluster/scratch/a/b"];
+
+async function answerTo(RequestType: string, OnDelete: string, Bucket = "cluster") {
+  for (const path of [...OURS, "cluster/theirs"]) aws.s3.put(path, "x");
+  let answer: unknown;
+  const { url, close } = await serve((_, body, response) => {
+    answer = JSON.parse(body.toString());
+    response.end();
+  });
+  await handler({
+    RequestType,
+    ResponseURL: url,
+    RequestId: "7",
+    PhysicalResourceId: Bucket,
+    ResourceProperties: { Bucket, OnDelete },
+  });
+  close();
+  return answer;
+}
+
+test.each([
+  ["Create", "empty", OURS],
+  ["Update", "empty", OURS],
+  ["Delete", "keep", OURS],
+  ["Delete", "empty", []],
+])("%s with OnDelete %s leaves %j, and what isn't Fanfold's", async (type, onDelete, left) => {
+  expect(await answerTo(type, onDelete)).toEqual({ Status: "SUCCESS", RequestId: "7", PhysicalResourceId: "cluster" });
+  expect(aws.s3.paths()).toEqual([...left, "cluster/theirs"]);
+});
+
+test("a bucket that is gone doesn't hold up the stack's removal, and a failure is reported", async () => {
+  expect(await answerTo("Delete", "empty", "gone")).toMatchObject({ Status: "SUCCESS" });
+  aws.s3.fault = () => "denied";
+  expect(await answerTo("Delete", "empty")).toMatchObject({
+    Status: "FAILED",
+    Reason: expect.stringContaining("denied"),
+  });
+});
