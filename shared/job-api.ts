@@ -2,7 +2,9 @@ import { FanfoldError } from "./errors.js";
 
 /** The attempt that is running. */
 export interface TaskInfo {
+  /** Stages are numbered from 0 within a run. */
   stageId: number;
+  /** The task's partition of its stage, from 0. */
   partitionId: number;
   /** From 0. */
   attemptNumber: number;
