@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
+import { addCloudCommands } from "./cloud.js";
 import { exit, reportFailure } from "./exit.js";
 import { addHistory } from "./history.js";
 import { addInit } from "./init.js";
@@ -12,6 +13,7 @@ const program = new Command("fanfold")
   .exitOverride();
 addInit(program);
 addSubmit(program);
+addCloudCommands(program);
 addHistory(program);
 
 try {
