@@ -56,7 +56,16 @@ export interface CsvOptions extends RecordOptions {
   quotes?: boolean;
 }
 
-export const SPLIT_OPTIONS = ["partitions", "splitBytes"];
+/** Options of `parquetFile`. */
+export interface ParquetOptions extends SplitOptions {
+  /** The columns to read. The others are not fetched. */
+  columns?: string[];
+  /** A Date holds milliseconds. "nanoseconds" gives each timestamp exactly, as a bigint. @default "date" */
+  timestamps?: "date" | "nanoseconds";
+}
+
+const SPLIT_OPTIONS = ["partitions", "splitBytes"];
+export const PARQUET_OPTIONS = [...SPLIT_OPTIONS, "columns", "timestamps"];
 export const READ_OPTIONS = [...SPLIT_OPTIONS, "encoding", "maxRecordBytes"];
 export const JSON_OPTIONS = [...READ_OPTIONS, "badRecords", "format"];
 export const CSV_OPTIONS = [

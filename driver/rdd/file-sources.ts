@@ -7,10 +7,13 @@ import {
   CSV_OPTIONS,
   type CsvOptions,
   checkOptionNames,
+  columnsOption,
   csvSettings,
   JSON_OPTIONS,
   type JsonOptions,
   oneOf,
+  PARQUET_OPTIONS,
+  type ParquetOptions,
   READ_OPTIONS,
   type ReadOptions,
   splittingOf,
@@ -85,6 +88,20 @@ export abstract class FileSources {
         parents: [],
         layout,
       });
+    });
+  }
+
+  /** A row for each record of Parquet files, which are split between row groups. */
+  parquetFile<T = Record<string, unknown>>(paths: Paths, options: ParquetOptions = {}): RDD<T> {
+    return this.source("parquetFile", (graph) => {
+      const { site } = graph;
+      checkOptionNames(site, options, PARQUET_OPTIONS);
+      const args = {
+        columns: columnsOption(site, options.columns),
+        timestamps: oneOf(site, "timestamps", options.timestamps, ["date", "nanoseconds"]) ?? "date",
+      };
+      const layout = layoutOfFiles(graph, paths, splittingOf(site, options));
+      return graph.node({ operator: "readParquet", args, parents: [], layout });
     });
   }
 }

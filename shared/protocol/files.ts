@@ -1,3 +1,4 @@
+import type { TableShape } from "../row-shapes.js";
 import type { Entry } from "../storage/store.js";
 
 /** A byte range of an input file. A record belongs to the piece in which it starts. */
@@ -47,12 +48,21 @@ export interface CsvSettings extends TextSettings {
 /** Whether a piece of CSV ends inside a quoted cell: if it starts outside one, and if it starts inside one. */
 export type QuoteEffect = [fromOutside: boolean, fromInside: boolean];
 
+export interface ParquetSettings {
+  columns: string[] | undefined;
+  timestamps: "date" | "nanoseconds";
+}
+
 /** A part that a task wrote into scratch space. The driver moves those of accepted attempts into place. */
 export interface StagedFile {
   location: string;
   size: number;
   /** Its name in the output: `part-00000`. */
   name: string;
+}
+
+interface Compression {
+  compression: "gzip" | undefined;
 }
 
 interface Reader<Args> {
@@ -68,5 +78,11 @@ export interface FileOperators {
   /** Gives a {@link QuoteEffect} for each piece. */
   scanCsvQuotes: Reader<CsvSettings>;
   readJson: Reader<TextSettings & { format: "lines" | "document" | undefined }>;
-  writeText: { args: { compression: "gzip" | undefined } };
+  readParquet: Reader<ParquetSettings>;
+  /** Gives the rows' {@link TableShape}, unless there are none. Without `types` it finds only the columns' names. */
+  surveyRows: { args: { types: boolean } };
+  writeText: { args: Compression };
+  writeJson: { args: Compression };
+  writeCsv: { args: Compression & { columns: string[]; delimiter: string; header: boolean; escapeFormulas: boolean } };
+  writeParquet: { args: TableShape };
 }

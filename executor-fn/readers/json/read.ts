@@ -44,18 +44,15 @@ function isJson(text: string): boolean {
 
 /** Tells JSON Lines from a document by the file's start, so that all of its pieces agree. */
 function formatOf({ sample, decoder, encoding, path }: TextFile): "lines" | "document" {
-  const lines = decoder
-    .lenient(sample.subarray(encoding.textStart))
-    .split(/[\r\n]+/, 100)
-    .filter((line) => line.trim() !== "");
-  const [first = "", ...others] = lines;
+  const text = decoder.lenient(sample.subarray(encoding.textStart));
+  const [first = "", ...others] = text.split(/[\r\n]+/, 100).filter((line) => line.trim() !== "");
   const opener = first.trimStart()[0];
   if (opener !== "[" && opener !== "{") return "lines";
   // One line that is an array may be a list of rows, or one row. Only the name can tell.
   if (others.length === 0) return opener === "{" || /\.(jsonl|ndjson)(\.gz)?$/i.test(path) ? "lines" : "document";
   if (isJson(first.trim())) return "lines";
   // The first line is either the start of a document, or a malformed record among whole ones.
-  if (first.trim() === opener && /^\s/.test(others[0] as string)) return "document";
+  if (isJson(text) || (first.trim() === opener && /^\s/.test(others[0] as string))) return "document";
   const whole = sample.length < SAMPLE_BYTES ? others : others.slice(0, -1);
-  return whole.filter((line) => line[0] === opener && isJson(line)).length * 2 > whole.length ? "lines" : "document";
+  return whole.filter((line) => /^[[{]/.test(line) && isJson(line)).length * 3 > whole.length ? "lines" : "document";
 }

@@ -21,7 +21,13 @@ const count = (text: string, pattern: RegExp): number => text.match(pattern)?.le
 const highBytes = (text: string): number => count(text, /[\x80-\xff]/g);
 
 /** UTF-8 with a few bad bytes, as when a line was cut short. */
-const isDamagedUtf8 = (text: string): boolean => highBytes(text.replace(UTF8_CHARACTER, "")) * 2 <= highBytes(text);
+function isDamagedUtf8(text: string): boolean {
+  const characters = count(text, UTF8_CHARACTER);
+  const rest = text.replace(UTF8_CHARACTER, "");
+  // Other encodings form one such character by chance often enough.
+  if (characters < 2) return characters === 1 && /^[^\x80-\xff]*[\xe0-\xf4][\x80-\xbf]{0,2}[\r\n]*$/.test(rest);
+  return highBytes(rest) * 2 <= highBytes(text);
+}
 
 /** Whether a line, taken as Latin-1, has what no Western language writes: a whole word of letters beyond ASCII. */
 function isUnwestern(text: string): boolean {

@@ -1,0 +1,66 @@
+import { types } from "node:util";
+import { FanfoldError } from "../../shared/errors.js";
+import { toJson } from "../../shared/json.js";
+import { preview } from "../../shared/preview.js";
+import { asColumns, formOf, ownField } from "../../shared/row-shapes.js";
+import type { Batches, InputOf } from "../operators/operator.js";
+import { stagePart } from "./part.js";
+import { storedValue } from "./survey.js";
+import { linesOf } from "./text.js";
+
+/** What a spreadsheet would run. A signed number, or a sign alone, is no formula. */
+const FORMULA = /^(?:[\t\r]|\s*[=@＝＠＋－]|\s*[-+](?!(?:[\d.,]+(?:e[-+]?\d+)?%?)?$))/i;
+/** With every delimiter that a reader might guess, so that none cuts a formula out of the middle of a cell. */
+const NEEDS_QUOTES = /[",;|\t\r\n]|^[\s\ufeff]|\s$|^sep=/i;
+
+export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">): Batches {
+  const { columns, delimiter, escapeFormulas, header, compression } = args;
+  let hasWarned = false;
+  const escaped = (text: string): string => {
+    if (!escapeFormulas || !FORMULA.test(text)) return text;
+    if (!hasWarned) {
+      const message =
+        `saveAsCsvFile put a ' before text that a spreadsheet would run as a formula, such as ${preview(text, 40)}. ` +
+        "Pass { escapeFormulas: false } to write such text as it is.";
+      task.warn(`formula ${rdd}`, message, rdd);
+    }
+    hasWarned = true;
+    return `'${text}`;
+  };
+  const cellOf = (given: unknown): string => {
+    const value = storedValue(given);
+    const text = typeof value === "string" ? escaped(value) : textOf(value);
+    return NEEDS_QUOTES.test(text) || overlaps(text, delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
+  };
+  const lineOf = (values: unknown[]): string => {
+    const cells = Array.from(values, cellOf);
+    // Readers skip a line of nothing but delimiters.
+    if (!cells.some(Boolean)) cells[0] = '""';
+    return cells.join(delimiter);
+  };
+  const valuesOf = (row: unknown): unknown[] => {
+    const form = formOf(row);
+    if (form === "object") return columns.map((name) => ownField(asColumns(row, form), name));
+    const values = form === "array" ? (row as unknown[]) : [row];
+    if (!header) return values;
+    if (values.length <= columns.length) return columns.map((_, i) => values[i]);
+    throw new FanfoldError(`The row ${preview(row)} has more cells than the ${columns.length} that \`columns\` names.`);
+  };
+  const lines = linesOf(rows(), (row) => lineOf(valuesOf(row)), header ? `${lineOf(columns)}\n` : "");
+  yield [await stagePart(task, lines, ".csv", compression)];
+}
+
+/** A delimiter of several characters can also be formed by a cell's end and the next delimiter. */
+function overlaps(text: string, delimiter: string): boolean {
+  return delimiter.length === 1 ? text.includes(delimiter) : (text + delimiter).indexOf(delimiter) < text.length;
+}
+
+function textOf(value: unknown): string {
+  if (value === null || value === undefined) return "";
+  if (types.isUint8Array(value)) return `0x${Buffer.from(value).toString("hex")}`;
+  if (types.isDate(value)) return Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString();
+  if (typeof value === "function" || typeof value === "symbol") {
+    throw new FanfoldError(`A cell holds ${preview(value)}, which cannot be written as CSV. Map it to a string first.`);
+  }
+  return typeof value === "object" ? toJson(value) : String(value);
+}
