@@ -5,15 +5,23 @@ export type { DoubleAccumulator, LongAccumulator } from "../shared/accumulators/
 export type { CollectionAccumulator, FoldAccumulator } from "../shared/accumulators/values.js";
 export type { FilesApi, TaskContextApi, TaskInfo } from "../shared/job-api.js";
 export type { Stats } from "../shared/moments.js";
+export type { BadRecord, CellType, DateOrder } from "../shared/protocol/files.js";
 export type { Paths } from "./files/listing.js";
 export type { Context, Job } from "./rdd/context.js";
-export type { ReadOptions } from "./rdd/file-sources.js";
+export type {
+  CsvOptions,
+  JsonOptions,
+  ParquetOptions,
+  ReadOptions,
+  RecordOptions,
+  SplitOptions,
+} from "./rdd/file-options.js";
 export type { Histogram } from "./rdd/number-actions.js";
 export type { PartitionOptions } from "./rdd/partition-steps.js";
 export type { PipeOptions } from "./rdd/pipe-arguments.js";
 export type { Pairs, RDD } from "./rdd/rdd.js";
 export type { Awaitable, Rows, Value } from "./rdd/rows.js";
-export type { SaveOptions } from "./rdd/saves.js";
+export type { CsvSaveOptions, SaveOptions } from "./rdd/saves.js";
 export type { SubmitResult } from "./run/drive.js";
 export type { SubmitOptions } from "./run/settings.js";
 export { submit } from "./run/submit.js";

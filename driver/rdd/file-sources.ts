@@ -22,8 +22,6 @@ import {
 import type { GraphBuilder } from "./graph.js";
 import type { RDD } from "./rdd.js";
 
-export type { ReadOptions };
-
 /** The Context's methods that read files. Each takes files, folders and globs, local or `s3://`. */
 export abstract class FileSources {
   /** @internal The body of a method that makes an RDD without parents. */

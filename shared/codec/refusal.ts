@@ -19,7 +19,7 @@ export class UnsendableError extends FanfoldError {
   override name = "UnsendableError";
 }
 
-export function withArticle(name: string): string {
+function withArticle(name: string): string {
   return `${/^[AEIO]/i.test(name) ? "an" : "a"} ${name}`;
 }
 
