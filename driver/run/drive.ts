@@ -88,7 +88,7 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
       .catch(() => {});
   await storage.close();
   await rm(folder, { recursive: true, force: true, maxRetries: 3 });
-  run?.accumulatorEvents.recordTotals();
+  run?.recordTotals();
   if ("value" in outcome) {
     journal.end({ status: "succeeded" });
     return outcome.value;

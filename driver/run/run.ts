@@ -42,11 +42,11 @@ export class Run {
   readonly emit: (event: RunEvent) => void;
   readonly realm: DriverRealm;
   readonly accumulators: Accumulators;
-  readonly accumulatorEvents: AccumulatorEvents;
   readonly addedFiles: AddedFiles;
   readonly scheduling: Scheduling;
   /** The locations of all files that the run has listed as input. */
   readonly inputs = new Set<string>();
+  readonly #accumulatorEvents: AccumulatorEvents;
   readonly #stopping = new AbortController();
   readonly #actions = new Map<Promise<unknown>, CallSite>();
   readonly #ids = { rdd: 0, action: 0, stage: 0 };
@@ -63,8 +63,8 @@ export class Run {
     this.emit = emit;
     this.realm = new DriverRealm(code);
     this.accumulators = new Accumulators(this.realm);
-    this.accumulatorEvents = new AccumulatorEvents(emit, this.realm, () => this.callSite("register").where());
-    this.accumulators.watcher = this.accumulatorEvents;
+    this.#accumulatorEvents = new AccumulatorEvents(emit, this.realm, () => this.callSite("register").where());
+    this.accumulators.watcher = this.#accumulatorEvents;
     this.addedFiles = new AddedFiles(folder);
     const slots = new Slots(settings.concurrency ?? backend.concurrency, clock);
     const observer = taskEvents(emit, (key, message) => this.warn(key, message), lines);
@@ -99,6 +99,11 @@ export class Run {
     if (this.#warned.has(key)) return;
     this.#warned.add(key);
     this.emit({ type: "warning", message });
+  }
+
+  /** Logs the named accumulators as they are now. */
+  recordTotals(): void {
+    this.accumulators.uses.unnoticed(() => this.#accumulatorEvents.recordTotals());
   }
 
   /** Notes where the job has just called one of our methods. */
