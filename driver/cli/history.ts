@@ -20,6 +20,7 @@ export function addHistory(program: Command): void {
     .description("list runs, newest first")
     .option("--limit <n>", "the most to list", wholeNumber(1, 1_000_000), 30)
     .option("--json", "print them as JSON")
+    .addHelpText("after", "\nExample:\n  fanfold runs --master lambda --limit 10")
     .action(listRuns);
   withCluster(program.command("report"))
     .description("write a run's report, as JSON or as one HTML page that needs no network")
@@ -30,6 +31,7 @@ export function addHistory(program: Command): void {
   withCluster(program.command("ui"))
     .description("serve the history as a web page on this machine, and follow live runs")
     .option("--port <n>", "0 picks a free one (default: 4040, or the next that is free)", wholeNumber(0, 65_535))
+    .addHelpText("after", "\nExample:\n  fanfold ui --port 8080")
     .action(serve);
 }
 

@@ -2,9 +2,10 @@ import { type Command, InvalidArgumentError } from "commander";
 import { toJson } from "../../shared/json.js";
 import type { SubmitOptions } from "../run/settings.js";
 import { submitHere } from "../run/submit.js";
+import { submitDetached } from "./cloud.js";
 import { InterruptedError } from "./exit.js";
 
-type Flags = Omit<SubmitOptions, "job" | "args" | "progress"> & { quiet?: boolean };
+type Flags = Omit<SubmitOptions, "job" | "args" | "progress"> & { quiet?: boolean; detach?: boolean };
 
 function number(text: string): number {
   if (text.trim() === "" || Number.isNaN(Number(text))) throw new InvalidArgumentError("It must be a number.");
@@ -33,10 +34,12 @@ export function addSubmit(program: Command): void {
       "load a package from where it is installed, or from a layer (repeatable)",
       (name: string, names: string[] = []) => [...names, name],
     )
+    .option("--detach", "drive the job in Lambda too, print the run's id, and return")
     .option("--profile <name>", "the AWS profile")
     .option("--region <name>", "the AWS region")
     .addHelpText("after", "\nExample:\n  fanfold submit word-count.ts --master lambda -- 's3://books/*.txt'")
-    .action(async (job: string, args: string[], { quiet, ...options }: Flags) => {
+    .action(async (job: string, args: string[], { quiet, detach, ...options }: Flags) => {
+      if (detach) return submitDetached({ ...options, job, args });
       const startLine = watchLineStart();
       const { result } = await submitHere({ ...options, job, args, progress: !quiet }, stopOnSignalsAndStrayErrors());
       process.stdout.write(`${startLine()}${toJson(result)}\n`);

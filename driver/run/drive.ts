@@ -25,6 +25,7 @@ import { describeMaster, type Settings } from "./settings.js";
 
 /** What a run that succeeded gives. */
 export interface SubmitResult {
+  /** By which `fanfold runs`, `report` and `ui` know the run. */
   runId: string;
   /** What the job returned. */
   result: unknown;
