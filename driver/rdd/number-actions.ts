@@ -7,7 +7,9 @@ import type { RDD } from "./rdd.js";
 
 /** Bucket i holds the numbers from `edges[i]` up to `edges[i + 1]`. Only the last holds its upper edge. */
 export interface Histogram {
+  /** In ascending order: one more than there are buckets. */
   edges: number[];
+  /** How many rows each bucket holds. */
   counts: number[];
 }
 

@@ -21,7 +21,7 @@ export function pipeArguments({ site, run }: GraphBuilder, command: unknown, opt
   if (typeof env !== "object" || env === null || !Object.entries(env).flat().every(isText)) {
     throw badArgument(site, "env", "an object of strings", env);
   }
-  return { command: [...words], env: { ...env } };
+  return { command: [...words], env: { ...env }, where: site.where() };
 }
 
 /**

@@ -8,11 +8,14 @@ export function blocks({ data, task, realm }: InputOf<"blocks">): Batches {
 }
 
 export async function* range({ args: { start, step }, data: [first, last] }: InputOf<"range">): Batches {
-  for (let from = first; from < last; from += BATCH_ROWS) {
-    const batch: number[] = [];
-    for (let i = from, to = Math.min(last, from + BATCH_ROWS); i < to; i++) batch.push(start + i * step);
-    yield batch;
-  }
+  for (let from = first; from < last; from += BATCH_ROWS)
+    yield counting(start, step, from, Math.min(last, from + BATCH_ROWS));
+}
+
+function counting(start: number, step: number, from: number, to: number): number[] {
+  const batch: number[] = [];
+  for (let i = from; i < to; i++) batch.push(start + i * step);
+  return batch;
 }
 
 export async function* concat({ inputs }: InputOf<"concat">): Batches {

@@ -1,7 +1,8 @@
 // Operators that sum a partition up, for an action to finish on the driver.
 import { compareKeys } from "../../shared/keys/compare.js";
 import { startOf } from "./aggregation.js";
-import { type Batches, type InputOf, isThenable } from "./operator.js";
+import { type Batches, type InputOf, isThenable, type Pair } from "./operator.js";
+import { pairSteps } from "./pair-steps.js";
 import { runSteps } from "./rows.js";
 
 export async function* count({ rows }: InputOf<"count">): Batches {
@@ -13,13 +14,20 @@ export async function* count({ rows }: InputOf<"count">): Batches {
 /** Gives no row for an empty partition, unless there is a zero. */
 export async function* fold({ rows, args, realm }: InputOf<"fold">): Batches {
   const { add } = args;
-  const start = startOf(args, realm);
   let started = false;
   let total: unknown;
+  /** Stops at the end, or once the total is a promise. */
+  const addFrom = (batch: unknown[], from: number): number => {
+    let [i, sum] = [from, total];
+    do sum = add(sum, batch[i++]);
+    while (i < batch.length && !isThenable(sum));
+    total = sum;
+    return i;
+  };
   for await (const batch of rows()) {
-    for (const row of batch) {
-      total = started ? add(total, row) : start(row);
-      started = true;
+    for (let i = 0; i < batch.length; started = true) {
+      if (started) i = addFrom(batch, i);
+      else total = startOf(args, realm)(batch[i++]);
       if (isThenable(total)) total = await total;
     }
   }
@@ -28,22 +36,22 @@ export async function* fold({ rows, args, realm }: InputOf<"fold">): Batches {
 }
 
 /** One row: the partition's `n` best as `[key, row]`, best first. Of equal keys the earlier row wins. */
-export async function* best({ rows, args: { n, key, largest } }: InputOf<"best">): Batches {
+export async function* best({ rows, args: { n, key, largest }, rdd }: InputOf<"best">): Batches {
   const sign = largest ? -1 : 1;
-  const kept: [key: unknown, row: unknown][] = [];
-  let worst: [unknown, unknown] | undefined;
+  const kept: Pair[] = [];
+  let worst: Pair | undefined;
   const trim = (): void => {
     kept.sort(([a], [b]) => sign * compareKeys(a, b)).splice(n);
     worst = kept[n - 1];
   };
-  for await (const batch of rows()) {
-    for (const row of batch) {
-      let rank = key ? key(row) : row;
-      if (key && isThenable(rank)) rank = await rank;
+  const offer = (batch: unknown[]): void => {
+    for (let i = 0; i < batch.length; i++) {
+      const rank = key ? (batch[i] as Pair)[0] : batch[i];
       if (worst && sign * compareKeys(rank, worst[0]) >= 0) continue;
-      if (kept.push([rank, row]) >= 2 * n + 64) trim();
+      if (kept.push(key ? (batch[i] as Pair) : [rank, rank]) >= 2 * n + 64) trim();
     }
-  }
+  };
+  for await (const batch of key ? runSteps(rows, [pairSteps.keyBy({ f: key }, rdd)]) : rows()) offer(batch);
   trim();
   yield [kept];
 }
