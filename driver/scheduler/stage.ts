@@ -19,7 +19,7 @@ export interface StageWork {
 }
 
 /** What the job would notice of a partition that is computed again. It was given the first time. */
-const UNREPEATED = { printed: [], warnings: [], added: undefined } satisfies Partial<TaskReport>;
+const UNREPEATED = { printed: [], warnings: [] } satisfies Partial<TaskReport>;
 
 function isSameOutput({ output: a }: Accepted, { output: b }: Accepted): boolean {
   return a.digest === b.digest && a.ends.every((end, i) => end === b.ends[i]);

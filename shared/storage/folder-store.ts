@@ -74,7 +74,11 @@ export class FolderStore implements Store {
   }
 
   copy(from: Entry, to: string): Promise<void> {
-    return this.#place(to, (partial) => copyFile(from.location, partial));
+    return this.#place(to, (partial) =>
+      copyFile(from.location, partial).catch(async (error) => {
+        throw (await this.stat(from.location)) ? explained(error, "write", to) : new MissingError(from.location);
+      }),
+    );
   }
 
   async #place(location: string, create: (partial: string) => Promise<void>): Promise<void> {

@@ -36,7 +36,7 @@ class Replacement {
   constructor(commit: Commit, lock: FolderLock) {
     this.#commit = { ...commit, signal: AbortSignal.any([commit.signal, lock.lost]) };
     this.#lock = lock;
-    this.#backup = `${BACKUP}${commit.runId}-${randomBytes(2).toString("hex")}`;
+    this.#backup = `${BACKUP}${randomBytes(6).toString("hex")}`;
   }
 
   async run(): Promise<void> {

@@ -21,6 +21,8 @@ export class FolderLock {
   readonly #storage: Storage;
   readonly #location: string;
   readonly #commit: Commit;
+  readonly #owner = randomUUID();
+  #writes = 0;
   #version: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #renewing: Promise<unknown> = Promise.resolve();
@@ -45,7 +47,8 @@ export class FolderLock {
       if (version === undefined) continue;
       if (version !== watched.version) watched = { version, since: performance.now() };
       const quietMs = performance.now() - watched.since;
-      if (quietMs > ABANDONED_MS || (await this.#ageOf(version)) > ANCIENT_MS) stale = version;
+      if (quietMs > ABANDONED_MS || Date.now() - Date.parse((await this.#read(version))?.time ?? "") > ANCIENT_MS)
+        stale = version;
       else {
         if (quietMs > 2 * RENEW_MS)
           warn(`A save to ${folder} seems to have died. This one takes over within a minute.`);
@@ -59,7 +62,7 @@ export class FolderLock {
   renew(): Promise<void> {
     const renewal = this.#renewing.then(async () => {
       this.lost.throwIfAborted();
-      this.#version = await this.#write(this.#version);
+      this.#version = (await this.#write(this.#version)) ?? (await this.#ownVersion());
       if (this.#version !== undefined) return;
       const message = `This save was silent for so long that another took ${this.#commit.folder} over. Run the job again.`;
       this.#losing.abort(new FanfoldError(message));
@@ -76,16 +79,21 @@ export class FolderLock {
   }
 
   #write(over: string | undefined): Promise<string | undefined> {
-    const content = { run: this.#commit.runId, time: new Date(), token: randomUUID() };
+    const content = { run: this.#commit.runId, time: new Date(), owner: this.#owner, write: this.#writes++ };
     return this.#storage.writeIf(this.#location, Buffer.from(JSON.stringify(content)), over);
   }
 
-  async #ageOf(version: string): Promise<number> {
+  /** A renewal that seemed to fail may have been written. */
+  async #ownVersion(): Promise<string | undefined> {
+    const version = (await this.#storage.stat(this.#location))?.version;
+    return version && (await this.#read(version))?.owner === this.#owner ? version : undefined;
+  }
+
+  async #read(version: string): Promise<{ time?: string; owner?: string } | undefined> {
     try {
-      const { time } = JSON.parse((await this.#storage.read(this.#location, { version })).toString());
-      return Date.now() - Date.parse(time);
+      return JSON.parse((await this.#storage.read(this.#location, { version })).toString());
     } catch (error) {
-      if (error instanceof ChangedError || error instanceof SyntaxError) return 0;
+      if (error instanceof ChangedError || error instanceof SyntaxError) return undefined;
       throw error;
     }
   }

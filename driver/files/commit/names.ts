@@ -14,6 +14,6 @@ const LITTER = /^\.([\da-f-]{36}\.partial|DS_Store)$/;
 /** Whether a path inside an output folder is one that a save, or Spark, would have written. */
 export function isJobOutput(name: string): boolean {
   const checksummed = /^\.(.+)\.crc$/.exec(name)?.[1] ?? name;
-  const isBackup = name.startsWith(BACKUP) && /^\d{8}-\d{6}-[\w-]+\//.test(name.slice(BACKUP.length));
+  const isBackup = name.startsWith(BACKUP) && /^[\da-f]{12}\//.test(name.slice(BACKUP.length));
   return PART.test(checksummed) || MARKER.test(checksummed) || LITTER.test(name) || isBackup;
 }
