@@ -65,7 +65,8 @@ export class Screen {
   }
 
   #erase(): void {
-    if (this.#drawn > 0) this.#write(`\x1b[${this.#drawn}A\r\x1b[J`);
+    // Line by line: clearing down from the top row makes some terminals keep the bars in their scrollback.
+    if (this.#drawn > 0) this.#write(`\r${"\x1b[1A\x1b[2K".repeat(this.#drawn)}`);
     this.#drawn = 0;
   }
 }
