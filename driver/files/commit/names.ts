@@ -1,3 +1,6 @@
+import { FanfoldError } from "../../../shared/errors.js";
+import type { Entry } from "../../../shared/storage/store.js";
+
 export const SUCCESS = "_SUCCESS";
 /** Held by the save that is changing a folder in place. */
 export const LOCK = "_COMMITTING";
@@ -16,4 +19,17 @@ export function isJobOutput(name: string): boolean {
   const checksummed = /^\.(.+)\.crc$/.exec(name)?.[1] ?? name;
   const isBackup = name.startsWith(BACKUP) && /^[\da-f]{12}\//.test(name.slice(BACKUP.length));
   return PART.test(checksummed) || MARKER.test(checksummed) || LITTER.test(name) || isBackup;
+}
+
+const OF_A_COMMIT = new RegExp(`^(.*)/(?:${LOCK}$|${BACKUP}[\\da-f]{12}/)`);
+
+/** Throws if a listing shows a folder that a save is changing, or died in. Its parts may be a mix of two outputs. */
+export function refuseUnfinished(entries: Entry[]): void {
+  const folders = new Set(entries.flatMap(({ location }) => OF_A_COMMIT.exec(location)?.[1] ?? []));
+  for (const folder of folders) {
+    if (entries.some(({ location }) => location === `${folder}/${SUCCESS}`)) continue;
+    throw new FanfoldError(
+      `The input ${folder} is not whole: a save to it is under way, or its driver died. Wait for that save, or run it again.`,
+    );
+  }
 }
