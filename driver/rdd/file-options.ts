@@ -44,6 +44,8 @@ export interface CsvOptions extends RecordOptions {
   skipLines?: number;
   /** Cells are strings unless their column is named here, in any letter case, or by index when there is no header. */
   types?: Record<string, CellType>;
+  /** Spellings of a missing value in typed columns, such as "NA". They are null, as an empty cell there is. */
+  nulls?: string[];
   /** The decimal mark, which settles numbers such as 1,234. */
   decimal?: "." | ",";
   /** Settles dates such as 03/04/2025. */
@@ -71,7 +73,7 @@ export const JSON_OPTIONS = [...READ_OPTIONS, "badRecords", "format"];
 export const CSV_OPTIONS = [
   ...READ_OPTIONS,
   ...["badRecords", "delimiter", "header", "skipLines", "types", "decimal", "dateOrder", "pathColumn"],
-  ...["multiline", "quotes"],
+  ...["nulls", "multiline", "quotes"],
 ];
 
 const listOf = (choices: readonly unknown[]): string =>
@@ -126,7 +128,7 @@ export function textSettings(site: CallSite, options: RecordOptions): TextSettin
 export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
   const flag = (name: "header" | "quotes" | "multiline"): boolean =>
     oneOf(site, name, options[name], [true, false]) ?? true;
-  const { types = {}, pathColumn, skipLines } = options;
+  const { types = {}, nulls = [], pathColumn, skipLines } = options;
   const header = flag("header");
   if (typeof types !== "object" || types === null || types instanceof Map) {
     throw badArgument(site, "types", 'an object such as { price: "number" }', types);
@@ -136,6 +138,9 @@ export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
     if (!header && !/^(0|[1-9]\d*)$/.test(column)) {
       throw badArgument(site, "a key of types", "a cell's index from 0 when there is no header", column);
     }
+  }
+  if (!Array.isArray(nulls) || nulls.some((text) => typeof text !== "string")) {
+    throw badArgument(site, "nulls", "a list of strings", nulls);
   }
   if (pathColumn !== undefined && (typeof pathColumn !== "string" || pathColumn === "" || !header)) {
     throw badArgument(site, "pathColumn", header ? "a column's name" : "left out when there is no header", pathColumn);
@@ -148,6 +153,7 @@ export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
     quotes: flag("quotes"),
     multiline: flag("multiline"),
     types: Object.entries(types),
+    nulls: nulls.map((text) => text.trim()),
     decimal: oneOf(site, "decimal", options.decimal, [".", ","]),
     dateOrder: oneOf(site, "dateOrder", options.dateOrder, ["dmy", "mdy", "ymd"]),
     pathColumn,

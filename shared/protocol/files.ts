@@ -40,6 +40,7 @@ export interface CsvSettings extends TextSettings {
   quotes: boolean;
   multiline: boolean;
   types: [column: string, type: CellType][];
+  nulls: string[];
   decimal: "." | "," | undefined;
   dateOrder: DateOrder | undefined;
   pathColumn: string | undefined;

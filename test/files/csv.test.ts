@@ -13,6 +13,7 @@ test.each([
   ["pipes", CLEAN.replaceAll(",", "|")],
   ["a sep= line", `sep=^\r\n${CLEAN.replaceAll(",", "^")}`],
   ["a quoted sep= line", `"sep=,"\n${CLEAN}`],
+  ["a space after each delimiter", CLEAN.replaceAll(",", ", ")],
   ["padded names", CLEAN.replace("city,", " city , ")],
   ["empty rows", `\n,\n${CLEAN.replace("3\n", "3\n , \n\n")},\n\x1a`],
   ["an empty row under the header", CLEAN.replace("\n", "\n\n")],
@@ -57,6 +58,7 @@ test.each([
   ['__proto__,"a""});x"\n1,2\n', {}, [JSON.parse('{"__proto__":"1","a\\"});x":"2"}')]],
   ['zip,size\n002272,5" nail\n', {}, [{ zip: "002272", size: '5" nail' }]],
   ['a\n""\n\n', {}, [{ a: "" }]],
+  ["a,b\n1, x \n", {}, [{ a: "1", b: " x " }]],
   ["a,b\n", {}, []],
   ["", {}, []],
   ["1,2\n3\n", { header: false, types: { 0: "number" } }, [[1, "2"], [3]]],
@@ -80,6 +82,7 @@ test("a header wider than the sample is read whole", async () => {
 
 test.each([
   ["Price, EUR;Tax, EUR\n1,5;2,5\n", /delimiter ";", but "," fits too/],
+  [`${CLEAN}Total,8\n`, /row of totals/],
   [CLEAN + CLEAN, /repeat its header/],
 ])("%j is warned of", async (text, warning) => {
   expect((await read("csv", text)).warnings).toEqual([expect.stringMatching(warning)]);
@@ -131,6 +134,8 @@ test.each(
     ["number", "0.1234567890123456789", 0.12345678901234568],
     ["number", "-Infinity", Number.NEGATIVE_INFINITY],
     ["number", "", null],
+    ["number", "NA", null, { nulls: ["NA"] }],
+    ["number", "１２．５", 12.5],
     ["number", "1,234", 1234, { decimal: "." }],
     ["number", "1,234", 1.234, { decimal: "," }],
     ["number", "1.234", 1234, { decimal: "," }],
@@ -164,10 +169,10 @@ test.each([
   await expect(typed(type, cell, { skip: true })).rejects.toThrow(message);
 });
 
-test("1.234 is ambiguous in a file that shows signs of the decimal comma", async () => {
+test("1.234 is ambiguous unless the file speaks against the decimal comma", async () => {
   const options = { types: { v: "number" } };
   await expect(read("csv", "v;w\n1.234;x\n", options)).rejects.toThrow(/ambiguous/);
-  await expect(read("csv", "v\tw\n1.234\tx\n2,5\ty\n", options)).rejects.toThrow(/ambiguous/);
+  await expect(read("csv", 'v,w\n1.234,x\n"2,5",y\n', options)).rejects.toThrow(/ambiguous/);
   expect((await rowsOf("csv", "v;w\n1.234;x\n2.5;y\n", options))[0].v).toBe(1.234);
 });
 

@@ -63,7 +63,7 @@ test.each([
   ['[\n  {"n":1},\n  {"n":', /line 3 .*cut short/],
   ['[{"n":1},', /cut short/],
   ["[1,2] [3]", /follows the end of the array/],
-  ["[1,,2]", /byte 3.*not valid JSON/],
+  ["[1,,2]", /byte 3.*a comma too many/],
   ['[\n  "a,\n  "b"\n]', /line 2 .*not closed/],
 ])("%j is refused", async (text, message) => {
   await expect(read("json", text)).rejects.toThrow(message);

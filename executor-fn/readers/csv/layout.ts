@@ -4,7 +4,7 @@ import { SAMPLE_BYTES } from "../text/bytes.js";
 import { type Block, linesOf } from "../text/lines.js";
 import { RecordError, type TextFile } from "../text/text-file.js";
 import { type Dialect, endsInQuotes } from "./records.js";
-import { sniff } from "./sniff.js";
+import { type SampleRow, sniff } from "./sniff.js";
 
 /** How one CSV file is laid out. It follows from the file's start alone, so all of its pieces agree. */
 export interface CsvLayout {
@@ -62,6 +62,7 @@ function layoutIn(block: Block, isWholeFile: boolean, file: TextFile, settings: 
         "Set `skipLines` to say how many lines are above it.",
     );
   }
+  dialect.isSpaced = settings.delimiter === undefined && isSpaced(text, rows, dialect);
   const sample = rows.map(({ cells }) => cells);
   if (!settings.header) return { dialect, header: undefined, dataStart: block.offsetAt(from), sample };
 
@@ -72,6 +73,13 @@ function layoutIn(block: Block, isWholeFile: boolean, file: TextFile, settings: 
   }
   const dataStart = block.offsetAt(from + (first?.end ?? text.length));
   return { dialect, header: first?.cells, dataStart, sample: sample.slice(1) };
+}
+
+/** As people type a table: `a, b, c`. */
+function isSpaced(text: string, rows: SampleRow[], { delimiter }: Dialect): boolean {
+  const lines = rows.map(({ start, end }) => text.slice(start, end).replace(/"[^"]*"/g, '""'));
+  const cells = lines.flatMap((line) => line.split(delimiter).slice(1)).filter((cell) => cell.trim() !== "");
+  return !delimiter.includes(" ") && cells.length > 0 && cells.every((cell) => cell.startsWith(" "));
 }
 
 function afterLines(text: string, count: number): number {

@@ -8,6 +8,8 @@ import { layoutOf, UNCLOSED_QUOTE } from "./layout.js";
 import { type Dialect, endOfOpenRecord, Records } from "./records.js";
 import { type RowMaker, rowMaker } from "./rows.js";
 
+const TOTAL = /^((grand )?totals?|sum|summe|gesamt|合计|合計):?$/i;
+
 export function readCsv(input: InputOf<"readCsv">): Batches {
   return readTextFiles(input, (file) => readPiece(file, input.args));
 }
@@ -49,6 +51,8 @@ class PieceParser {
   /** As bytes, which take no room on the heap while an unclosed quote runs towards the limit. */
   #open: { parts: Buffer[]; offset: number; end: number } | undefined;
 
+  #lastLabel = "";
+
   constructor(
     private readonly file: TextFile,
     private readonly dialect: Dialect,
@@ -74,6 +78,10 @@ class PieceParser {
   }
 
   end(): void {
+    const { path, piece } = this.file;
+    if (this.file.end >= piece.size && TOTAL.test(this.#lastLabel.trim())) {
+      this.file.warn("total", `${path} ends with a row of totals, it seems. It is read as a record: filter it out.`);
+    }
     if (!this.#open) return;
     const { offset, end } = this.#open;
     this.file.malformed(
@@ -91,6 +99,7 @@ class PieceParser {
       if (mayBeTooLong) this.#checkLength(block.offsetAt(records.start), block.offsetAt(records.end));
       if (records.problem !== undefined) this.#reject(block, records, records.problem);
       else if (!records.isEmpty()) {
+        this.#lastLabel = records.cells[0] as string;
         try {
           rows.push(makeRow(records.cells, records.count));
         } catch (error) {

@@ -14,6 +14,8 @@ export interface Dialect {
   quotes: boolean;
   /** Whether a quoted cell may hold a line break. */
   multiline: boolean;
+  /** A space follows each delimiter, and is no part of the cell. */
+  isSpaced?: boolean;
 }
 
 /**
@@ -48,7 +50,7 @@ export class Records {
   next(): boolean {
     const text = this.#text;
     const { cells } = this;
-    const { delimiter, quotes } = this.#dialect;
+    const { delimiter, quotes, isSpaced } = this.#dialect;
     let at = this.end;
     this.start = at;
     if (at >= text.length) return false;
@@ -72,6 +74,7 @@ export class Records {
       count++;
       if (end === lineEnd) break;
       at = end + delimiter.length;
+      if (isSpaced && text.charCodeAt(at) === SPACE) at++;
     }
     this.#delimiter = cellEnd;
     this.count = count;

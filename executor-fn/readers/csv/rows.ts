@@ -107,26 +107,29 @@ function typedColumns(names: string[], { types }: CsvSettings, path: string): Ty
 }
 
 function convertersOf(typed: TypedColumn[], { sample, dialect }: CsvLayout, settings: CsvSettings): Converter[] {
-  // 1.234 is a plain decimal, except in a file that shows signs of the decimal comma.
+  // 1.234 is a plain decimal only where the delimiter or other numbers speak against the decimal comma.
   const numeric = typed.filter(({ type }) => type === "number" || type === "bigint");
   const seen = new Set(numeric.flatMap(({ column }) => sample.map((cells) => decimalMarkOf(cells[column] ?? ""))));
   const marks: Marks =
-    settings.decimal ?? (seen.has(",") || (dialect.delimiter === ";" && !seen.has(".")) ? "unknown" : "likely point");
+    settings.decimal ?? (seen.has(",") || (dialect.delimiter !== "," && !seen.has(".")) ? "unknown" : "likely point");
   const parsers: Record<CellType, (cell: string) => unknown> = {
     number: (cell) => parseNumber(cell, marks),
     bigint: (cell) => parseBigint(cell, marks),
     boolean: parseBoolean,
     date: (cell) => parseDate(cell, settings.dateOrder),
   };
+  const { nulls } = settings;
   return typed.map(({ name, column, type }) => {
     const parse = parsers[type];
     const convert = (cell: string): unknown => {
       const text = cell.trim();
       try {
-        return text === "" ? null : parse(text);
+        return text === "" || (nulls.length > 0 && nulls.includes(text)) ? null : parse(text);
       } catch (error) {
         if (!(error instanceof CellError)) throw error;
-        throw new CellError(`${preview(cell, 60)} in the column ${preview(name)} ${error.message}`, error.isAmbiguous);
+        const hint = /\d\d|^\d/.test(text) ? "" : " If it stands for a missing value, list it in `nulls`.";
+        const message = `${preview(cell, 60)} in the column ${preview(name)} ${error.message}${hint}`;
+        throw new CellError(message, error.isAmbiguous);
       }
     };
     return [column, convert];

@@ -19,7 +19,7 @@ export async function* readDocument(file: TextFile): Batches {
       try {
         rows.push(parseExactly(text));
       } catch (error) {
-        file.malformed(offset, reasonOf(error));
+        file.malformed(offset, text === "" ? "The array has a comma too many." : reasonOf(error));
       }
     }
     yield rows;
