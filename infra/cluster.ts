@@ -19,7 +19,7 @@ import { DRIVER_ACCESS, dataAccess, EXECUTOR_ACCESS, SUBMITTER_ACCESS } from "./
 import { acknowledgeWildcard } from "./acknowledge.js";
 import { ClusterBucket } from "./cluster-bucket.js";
 import type { FanfoldClusterProps, FunctionSize } from "./cluster-props.js";
-import { failureAlarm } from "./failure-alarm.js";
+import { failureAlarms } from "./failure-alarms.js";
 import { FunctionRole } from "./function-role.js";
 import { grantAccess } from "./grant-access.js";
 import { builtCode, type NodeFunctionProps, nodeFunction } from "./node-function.js";
@@ -43,8 +43,8 @@ export class FanfoldCluster extends Construct implements IConnectable {
   readonly executor: LambdaFunction;
   /** Drives detached runs. Scheduled jobs share its role, so grant it what a job uses outside callbacks. */
   readonly driver: LambdaFunction;
-  /** Watches detached runs, when there is an `alarmTopic`. */
-  readonly alarm: Alarm | undefined;
+  /** They watch detached runs, when there is an `alarmTopic`. */
+  readonly alarms: Alarm[];
   /** @internal */
   readonly alarmTopic: ITopic | undefined;
   readonly #props: FanfoldClusterProps;
@@ -75,8 +75,8 @@ export class FanfoldCluster extends Construct implements IConnectable {
     this.executor = this.#createExecutor(new FunctionRole(this, "ExecutorRole", roleProps));
     this.#driving = new FunctionRole(this, "DriverRole", roleProps);
     this.driver = this.#createDriver();
-    this.alarm =
-      this.alarmTopic && failureAlarm(this, { subject: "A detached run", driver: this.driver, topic: this.alarmTopic });
+    const watched = { subject: "A detached run", master: this.master, driver: this.driver, topic: this.alarmTopic };
+    this.alarms = this.alarmTopic ? failureAlarms(this, watched) : [];
   }
 
   /** Of executors and drivers, in a VPC: `database.connections.allowDefaultPortFrom(cluster)`. */

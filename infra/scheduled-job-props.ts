@@ -42,7 +42,7 @@ export interface ScheduledJobProps extends RunOptions {
   readonly retries?: number;
   /** `false` pauses the schedule. @default true */
   readonly enabled?: boolean;
-  /** Is told when the alarm goes off. @default the cluster's */
+  /** Is told when an alarm goes off. @default the cluster's */
   readonly alarmTopic?: ITopic;
   /** The size of this job's driver. @default the cluster's */
   readonly driver?: FunctionSize;

@@ -12,7 +12,7 @@ import { preview } from "../shared/preview.js";
 import { JOB_VARIABLE, SCHEDULED_TIME, type ScheduledJobSpec, type TickEvent } from "../shared/protocol/cluster.js";
 import { acknowledge } from "./acknowledge.js";
 import type { FanfoldCluster } from "./cluster.js";
-import { failureAlarm } from "./failure-alarm.js";
+import { failureAlarms } from "./failure-alarms.js";
 import { stageJob } from "./job-asset.js";
 import { nodeFunction } from "./node-function.js";
 import { checkedExpression } from "./schedule-expression.js";
@@ -30,8 +30,8 @@ export class ScheduledJob extends Construct {
   readonly driver: LambdaFunction;
   /** Gets the ticks that the Scheduler could not hand to Lambda. */
   readonly deadLetterQueue: Queue;
-  /** Goes off when a run fails, is killed or reaches the time limit, and when a tick is not delivered. */
-  readonly alarm: Alarm;
+  /** For a run that fails or is killed, for one that Lambda keeps waiting, and for a tick that is not delivered. */
+  readonly alarms: Alarm[];
   readonly #cluster: FanfoldCluster;
 
   constructor(scope: Construct, id: string, props: ScheduledJobProps) {
@@ -69,7 +69,8 @@ export class ScheduledJob extends Construct {
         retryPolicy: { maximumEventAgeInSeconds: 3600, maximumRetryAttempts: 20 },
       },
     }).node.addDependency(this.node.findChild("SchedulerRole"));
-    this.alarm = failureAlarm(this, {
+    this.alarms = failureAlarms(this, {
+      master: props.cluster.master,
       subject: `The scheduled job ${this.jobName}`,
       driver: this.driver,
       deadLetters: this.deadLetterQueue,

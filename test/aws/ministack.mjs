@@ -91,7 +91,7 @@ export class MiniStack {
 
   /** The end of the emulator's own log. */
   log() {
-    return readFileSync(join(this.folder, "ministack.log"), "utf8").slice(-6000);
+    return readFileSync(join(this.folder, "ministack.log"), "utf8").slice(-2000);
   }
 
   /** Runs the CDK CLI, and rejects with its output when it fails. */
@@ -105,7 +105,8 @@ export class MiniStack {
       child.stderr.toArray(),
       once(child, "close"),
     ]);
-    if (status !== 0) throw new Error(`cdk ${args.join(" ")} failed.\n${out.join("")}${err.join("")}\n${this.log()}`);
+    if (status !== 0)
+      throw new Error(`cdk ${args.join(" ")} failed.\n${[...out, ...err].join("").slice(-4000)}\n${this.log()}`);
   }
 
   /** Where the templates of the app in `cwd` are synthesized. */

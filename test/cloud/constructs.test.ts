@@ -33,7 +33,7 @@ describe("a stack with a plain cluster, an adjusted one and a scheduled job", ()
 
   beforeAll(() => {
     stack = new Stack(newApp(), "Test");
-    const alarmTopic = Topic.fromTopicArn(stack, "Topic", "arn:aws:sns:us-east-1:000000000000:on-call");
+    const alarmTopic = new Topic(stack, "Topic", { enforceSSL: true });
     const encryptionKey = Key.fromKeyArn(stack, "Key", "arn:aws:kms:us-east-1:000000000000:key/1234");
     plain = new FanfoldCluster(stack, "Plain");
     plain.grantRead(Bucket.fromBucketName(stack, "Logs", "logs"), "web/");
@@ -165,7 +165,8 @@ describe("a stack with a plain cluster, an adjusted one and a scheduled job", ()
     });
   });
 
-  test("the schedule has its zone and a dead-letter queue, and the alarm watches both and tells the topic", () => {
+  test("the schedule has its zone and a dead-letter queue, and alarms watch both and tell the topic", () => {
+    const [topic] = template.all("AWS::SNS::Topic");
     const [queue] = template.all("AWS::SQS::Queue");
     expect(template.all("AWS::Scheduler::Schedule")).toMatchObject([
       {
@@ -174,17 +175,21 @@ describe("a stack with a plain cluster, an adjusted one and a scheduled job", ()
         Target: { Arn: functionArn("big-job-job"), DeadLetterConfig: { Arn: queue.id } },
       },
     ]);
-    const alarms = template
-      .all("AWS::CloudWatch::Alarm")
-      .map(({ Metrics, AlarmActions }) => [
-        ...Metrics.flatMap(({ MetricStat }) => MetricStat?.Metric ?? []).map(
-          (m) => `${m.MetricName} ${m.Dimensions[0].Value}`,
-        ),
-        ...AlarmActions.map((arn) => arn.split(":").at(-1)),
-      ]);
-    expect(alarms).toEqual([
-      ["Errors big-driver", "AsyncEventsDropped big-driver", "on-call"],
-      ["Errors big-job-job", "AsyncEventsDropped big-job-job", `NumberOfMessagesSent ${queue.id}`, "on-call"],
+    const alarms = template.all("AWS::CloudWatch::Alarm");
+    expect(alarms.map(({ MetricName, Dimensions }) => `${MetricName} ${Dimensions[0].Value}`).sort()).toEqual([
+      "AsyncEventAge big-driver",
+      "AsyncEventAge big-job-job",
+      "Errors big-driver",
+      "Errors big-job-job",
+      `NumberOfMessagesSent ${queue.id}`,
+    ]);
+    for (const { AlarmActions, Period, EvaluationPeriods } of alarms) {
+      expect(AlarmActions).toEqual([topic.id]);
+      expect(Period * (EvaluationPeriods - 1)).toBeGreaterThan(900);
+    }
+    expect(template.all("AWS::SNS::TopicPolicy")[0].PolicyDocument.Statement).toMatchObject([
+      { Effect: "Deny" },
+      { Effect: "Allow", Action: "sns:Publish", Principal: { Service: "cloudwatch.amazonaws.com" } },
     ]);
   });
 
