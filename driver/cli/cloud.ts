@@ -11,15 +11,16 @@ import { exit } from "./exit.js";
 const RUN_ARGUMENT = "the id of a detached or scheduled run, or its start or end";
 
 export function addCloudCommands(program: Command): void {
-  const command = (name: string, description: string): Command =>
+  const command = (name: string, description: string, example: string): Command =>
     program
       .command(name)
       .description(description)
       .option("--master <where>", "the cluster: lambda or lambda://FUNCTION (default: lambda)")
       .option("--profile <name>", "the AWS profile")
-      .option("--region <name>", "the AWS region");
+      .option("--region <name>", "the AWS region")
+      .addHelpText("after", `\nExample:\n  fanfold ${name} ${example}`);
 
-  command("status", "show how a detached or scheduled run stands, and its result")
+  command("status", "show how a detached or scheduled run stands, and its result", "20270131-020003-3fa9c1 --wait")
     .argument("<run>", RUN_ARGUMENT)
     .option("--wait", "wait until the run has ended")
     .option("--json", "print the status as one JSON object")
@@ -28,18 +29,22 @@ export function addCloudCommands(program: Command): void {
       "\nThe result is the last line of stdout. The exit status is 1 when the run ended without one.",
     )
     .action(withRun(status));
-  command("logs", "print what a detached or scheduled run has printed")
+  command("logs", "print what a detached or scheduled run has printed", "3fa9c1 --follow")
     .argument("<run>", RUN_ARGUMENT)
     .option("-f, --follow", "go on until the run has ended")
     .action(withRun(logs));
-  command("cancel", "stop a detached or scheduled run, and wait until it has")
+  command("cancel", "stop a detached or scheduled run, and wait until it has", "3fa9c1")
     .argument("<run>", RUN_ARGUMENT)
     .action(withRun(cancel));
-  command("rerun", "run a scheduled run's tick again, and print the new run's id")
+  command("rerun", "run a scheduled run's tick again, and print the new run's id", "3fa9c1")
     .argument("<run>", RUN_ARGUMENT)
     .option("--force", "even if the tick has succeeded")
     .action(withRun(rerun));
-  command("doctor", "check that jobs can run on a cluster, and say what to mend").action(doctor);
+  command(
+    "doctor",
+    "check that jobs can run on a cluster, and say what to mend",
+    "--profile team --master lambda://nightly-executor",
+  ).action(doctor);
 }
 
 /** `fanfold submit --detach`. Stdout has the id alone, for scripts. */

@@ -2,7 +2,7 @@ import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { BUCKET_VARIABLE, type CodeArchive } from "../../shared/protocol/loader.js";
 import { unpackArchive } from "../../shared/storage/archives.js";
-import { Storage } from "../../shared/storage/storage.js";
+import { QuickReader } from "./quick-reader.js";
 
 /** A container may serve many jobs, and its disk is for their spills. */
 const MOST_BYTES = 64 * 2 ** 20;
@@ -10,7 +10,7 @@ const MOST_BYTES = 64 * 2 ** 20;
 /** Archives of code, fetched, checked and unpacked once for as long as they are in use. */
 export class CodeCache {
   readonly #root: string;
-  readonly #storage = new Storage();
+  readonly #reader = new QuickReader();
   /** By hash, the least recently used first. */
   readonly #sizes = new Map<string, number>();
 
@@ -20,7 +20,7 @@ export class CodeCache {
 
   /** The S3 requests sent since this was last called. */
   takeRequestCounts(): Record<string, number> {
-    return this.#storage.takeRequestCounts();
+    return this.#reader.takeRequestCounts();
   }
 
   /** The folder of each archive. Other archives may be deleted to make room. */
@@ -42,7 +42,7 @@ export class CodeCache {
   async #fetch(archive: CodeArchive): Promise<void> {
     const { hash } = archive;
     const bucket = process.env[BUCKET_VARIABLE] as string;
-    const size = this.#sizes.get(hash) ?? (await unpackArchive(this.#storage, bucket, archive, join(this.#root, hash)));
+    const size = this.#sizes.get(hash) ?? (await unpackArchive(this.#reader, bucket, archive, join(this.#root, hash)));
     this.#sizes.delete(hash);
     this.#sizes.set(hash, size);
   }

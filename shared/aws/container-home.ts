@@ -21,7 +21,11 @@ function isAnotherProcess(pid: number): boolean {
 export function createContainerHome(): string {
   for (const name of readdirSync(tmpdir())) {
     const pid = /^fanfold-function-(\d+)$/.exec(name)?.[1];
-    if (pid && !isAnotherProcess(Number(pid))) rmSync(join(tmpdir(), name), { recursive: true, force: true });
+    try {
+      if (pid && !isAnotherProcess(Number(pid))) rmSync(join(tmpdir(), name), { recursive: true, force: true });
+    } catch {
+      // On an emulator, functions share a disk, and another may be deleting the same folder.
+    }
   }
   const home = join(tmpdir(), `fanfold-function-${process.pid}`);
   mkdirSync(home);

@@ -4,7 +4,6 @@ import { gunzipSync } from "node:zlib";
 import { FanfoldError } from "../errors.js";
 import type { CodeArchive } from "../protocol/loader.js";
 import { hashOf } from "./blobs.js";
-import type { Storage } from "./storage.js";
 
 /** Writes texts under their relative paths. */
 export async function writeFolder(folder: string, files: Record<string, string>): Promise<void> {
@@ -20,7 +19,7 @@ export async function writeFolder(folder: string, files: Record<string, string>)
 
 /** Fetches code, checks its hash, and writes it to `folder`. Returns about how many bytes it takes there. */
 export async function unpackArchive(
-  storage: Storage,
+  storage: { read(location: string): Promise<Uint8Array> },
   bucket: string,
   { key, hash }: CodeArchive,
   folder: string,
