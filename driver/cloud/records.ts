@@ -1,4 +1,4 @@
-import type { RunStatus } from "../run/events.js";
+import type { RunStatus, RunTotals } from "../run/events.js";
 import type { Documents, Versioned } from "./documents.js";
 
 /** `lost`: its driver was killed, or never started. `skipped`: a tick that did not run; `error` says why. */
@@ -14,6 +14,8 @@ export interface CloudRun {
   endedAt?: number;
   /** Why it did not succeed. */
   error?: string | undefined;
+  /** Its tasks, retries and cost, once it has ended in order. */
+  totals?: RunTotals | undefined;
   /** For a scheduled job's run: the tick, in ISO 8601. */
   scheduledTime?: string;
   /** The function that drives it. */

@@ -45,8 +45,8 @@ export class Lease {
   }
 
   /** Records the run's end, unless another driver has recorded it as lost. */
-  async close(status: CloudRun["status"], error?: string): Promise<void> {
-    await this.#update({ status, error: error?.slice(0, LONGEST_ERROR), endedAt: Date.now() });
+  async close(status: CloudRun["status"], error?: string, totals?: CloudRun["totals"]): Promise<void> {
+    await this.#update({ status, totals, error: error?.slice(0, LONGEST_ERROR), endedAt: Date.now() });
   }
 
   async #start(): Promise<Lease | undefined> {

@@ -1,4 +1,4 @@
-import type { TimedEvent } from "../../run/events.js";
+import type { RunTotals, TimedEvent } from "../../run/events.js";
 import { ChunkWriter } from "../chunks.js";
 import type { Documents } from "../documents.js";
 import type { Printed } from "../history.js";
@@ -9,6 +9,8 @@ const MOST_OUTPUT = 16 * 2 ** 20;
 
 /** A run's event log and what it prints, on their way to the bucket. */
 export class RunLogs {
+  /** Known once the run has ended in order. */
+  totals: RunTotals | undefined;
   readonly #events: ChunkWriter<TimedEvent>;
   readonly #output: ChunkWriter<Printed>;
   #room = MOST_OUTPUT;
@@ -21,6 +23,7 @@ export class RunLogs {
 
   record(event: TimedEvent): void {
     this.#lastEvent = event.type;
+    if (event.type === "run-ended") this.totals = event.totals;
     this.#events.append(event);
   }
 

@@ -63,7 +63,7 @@ export async function supervise(supervision: Supervision): Promise<Ending> {
   }
   await logs.flush();
   try {
-    await lease.close(ending.status, ending.error);
+    await lease.close(ending.status, ending.error, logs.totals);
   } finally {
     // The bucket's lifecycle rules take what this can't.
     const left = [SCRATCH_PREFIX, CODE_PREFIX].map((prefix) => `s3://${documents.bucket}/${prefix}/${runId}`);
