@@ -1,8 +1,7 @@
 import { FanfoldError } from "../../shared/errors.js";
 import type { Failure, FailureKind } from "../../shared/protocol/task.js";
 import type { SourceLines } from "../bundler/source-lines.js";
-import { type CallSite, describeSite } from "./node.js";
-import type { StageGraph } from "./stage-graph.js";
+import { type CallSite, describeSite, type RddNode } from "./node.js";
 
 /** An action rejects with this when one of its tasks has failed for good. */
 export class TaskError extends FanfoldError {
@@ -39,7 +38,9 @@ const REMEDIES: Record<FailureKind, string> = {
 const IN_THE_JOB = new Set<FailureKind>(["error", "timeout", "memory", "crash"]);
 const MOST_STEPS = 6;
 
-function stepsOf({ nodes }: StageGraph): string {
+type Steps = { nodes: { node: RddNode }[] };
+
+function stepsOf({ nodes }: Steps): string {
   const steps = [...new Set(nodes.map(({ node }) => describeSite(node.site)))];
   return steps.length > MOST_STEPS ? `..., ${steps.slice(-MOST_STEPS).join(", ")}` : steps.join(", ");
 }
@@ -52,7 +53,7 @@ function earlierFailures(failures: Failure[]): string[] {
 }
 
 export function taskError(
-  { id, site, graph }: { id: number; site: CallSite; graph: StageGraph },
+  { id, site, graph }: { id: number; site: CallSite; graph: Steps },
   partition: number,
   failures: Failure[],
   lines: SourceLines,

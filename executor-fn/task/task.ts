@@ -5,7 +5,6 @@ import type { TaskInfo } from "../../shared/job-api.js";
 import type { Host } from "../../shared/protocol/loader.js";
 import { attemptName, type TaskMetrics, type TaskReport, type TaskRequest } from "../../shared/protocol/task.js";
 import type { Storage } from "../../shared/storage/storage.js";
-import type { Container } from "./container.js";
 import type { Tenant } from "./isolation.js";
 
 const MOST_PRINTED = 256 * 1024;
@@ -37,7 +36,7 @@ export class Task implements Tenant {
   #tempFiles = 0;
   #printed = 0;
 
-  constructor(request: TaskRequest, container: Container, host: Host) {
+  constructor(request: TaskRequest, container: { id: string; storage: Storage; tasksRun: number }, host: Host) {
     const { stage, partition, number } = request.attempt;
     this.request = request;
     this.host = host;

@@ -11,69 +11,17 @@ import {
   type S3Client,
 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
-import { type AwsSettings, setUpProblem, statusOf } from "../aws/client-config.js";
-import { FanfoldError, messageOf } from "../errors.js";
+import { type AwsSettings, statusOf } from "../aws/client-config.js";
+import { FanfoldError } from "../errors.js";
+import { evenChunks } from "./even-chunks.js";
 import { createS3Client, MOST_RETRIES, pauseBeforeRetry, type RequestCounts } from "./s3-client.js";
-import {
-  type Body,
-  ChangedError,
-  type Entry,
-  MissingError,
-  parseS3,
-  type ReadRange,
-  type Store,
-  UnavailableError,
-} from "./store.js";
+import { explained, failingTo } from "./s3-errors.js";
+import { type Body, ChangedError, type Entry, parseS3, type ReadRange, type Store } from "./store.js";
 
 const PART_BYTES = 8 * 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
 const LARGEST_COPY = 5e9;
 const KEYS_A_DELETE = 1000;
-
-function explained(error: unknown, verb: string, location: string): Error {
-  const status = statusOf(error);
-  const problem = setUpProblem(error);
-  const { name } = error as Error;
-  if (problem) return new FanfoldError(problem);
-  if (name === "NoSuchBucket") return new FanfoldError(`The bucket of ${location} does not exist. Check its name.`);
-  // An upload is gone once it is complete, so a retry after a lost acknowledgement may not find it.
-  if (name === "NoSuchUpload") return new UnavailableError(`S3 lost the upload of ${location}.`);
-  if (status === 404) return new MissingError(location);
-  if (status === 412) return new ChangedError(location);
-  if (status === 403) {
-    return new FanfoldError(
-      `Access was denied to ${verb} ${location}. Grant the bucket to the cluster when you deploy it, and check your own access.`,
-    );
-  }
-  const message = `S3 failed to ${verb} ${location}: ${name}: ${messageOf(error)}`;
-  const permanent = status !== undefined && status >= 300 && status < 500 && ![408, 409, 429].includes(status);
-  return permanent && name !== "RequestTimeout" ? new FanfoldError(message) : new UnavailableError(message);
-}
-
-const failingTo =
-  (verb: string, location: string) =>
-  (error: unknown): never => {
-    throw explained(error, verb, location);
-  };
-
-/**
- * The same bytes in chunks of one size. Where the network cuts them would otherwise decide a task's batches, and so
- * the layout of its output, which must come out the same when it is lost and computed again.
- */
-async function* evenly(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  let held: Uint8Array[] = [];
-  let room = CHUNK_BYTES;
-  for await (let piece of pieces) {
-    for (; piece.length >= room; held = [], room = CHUNK_BYTES) {
-      const last = piece.subarray(0, room);
-      piece = piece.subarray(room);
-      yield held.length === 0 ? last : Buffer.concat([...held, last]);
-    }
-    if (piece.length > 0) held.push(piece);
-    room -= piece.length;
-  }
-  if (held.length > 0) yield held.length === 1 ? (held[0] as Uint8Array) : Buffer.concat(held);
-}
 
 /** S3, through the SDK. */
 export class S3Store implements Store {
@@ -84,7 +32,7 @@ export class S3Store implements Store {
   }
 
   stream(location: string, range: ReadRange = {}, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
-    return evenly(this.#download(location, range, signal));
+    return evenChunks(this.#download(location, range, signal), CHUNK_BYTES);
   }
 
   /** The SDK doesn't retry a body that breaks, so this asks again for the rest of the same version. */
