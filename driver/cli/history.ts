@@ -1,7 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { codeOf } from "../../shared/errors.js";
 import type { History } from "../history/history.js";
 import type { HistoryOptions } from "../history/open-history.js";
 import { asText, painterFor } from "../terminal/text.js";
+import { reportFailure } from "./exit.js";
 
 const wholeNumber = (least: number, most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
@@ -35,8 +37,11 @@ export function addHistory(program: Command): void {
     .action(serve);
 }
 
-const open = async (options: HistoryOptions): Promise<History> =>
-  (await import("../history/open-history.js")).openHistory(options);
+async function open(options: HistoryOptions): Promise<History> {
+  // A reader that has seen enough, such as `head`, is no failure.
+  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : reportFailure(error)));
+  return (await import("../history/open-history.js")).openHistory(options);
+}
 
 async function listRuns(options: HistoryOptions & { limit: number; json?: boolean }): Promise<void> {
   const found = await (await open(options)).list(options.limit + 1);

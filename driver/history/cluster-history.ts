@@ -4,16 +4,28 @@ import type { RunTotals, TimedEvent } from "../run/events.js";
 import { type History, isOpen, newestFirst, type RunListing } from "./history.js";
 import { checkStart } from "./log-reader.js";
 
+/** A page asks for the list again and again, and each run in it costs an S3 request. */
+const LIST_KEPT_MS = 10_000;
+
 /** This machine's runs together with a cluster's detached and scheduled ones. */
 export class ClusterHistory implements History {
+  #latest: { limit: number; at: number; runs: CloudRun[] } | undefined;
+
   constructor(
     readonly local: History,
     readonly cloud: CloudHistory,
   ) {}
 
   async list(limit: number): Promise<RunListing[]> {
-    const [local, cloud] = await Promise.all([this.local.list(limit), this.cloud.list(limit)]);
+    const [local, cloud] = await Promise.all([this.local.list(limit), this.#cloudRuns(limit)]);
     return [...local, ...cloud.map(listingOf)].sort(newestFirst).slice(0, limit);
+  }
+
+  async #cloudRuns(limit: number): Promise<CloudRun[]> {
+    if (this.#latest?.limit !== limit || Date.now() - this.#latest.at > LIST_KEPT_MS) {
+      this.#latest = { limit, runs: await this.cloud.list(limit), at: Date.now() };
+    }
+    return this.#latest.runs;
   }
 
   async find(id: string): Promise<RunListing | undefined> {

@@ -42,7 +42,9 @@ class Progress {
     if (event.type !== "run-ended") return;
     clearInterval(this.#timer);
     const more = this.#passedOver > 0 ? [this.#paint("dim", `and ${countOf(this.#passedOver, "more stage")}`)] : [];
-    this.#screen.print([...more, ...summaryLines(this.#run, this.#paint)]);
+    // A job that never got going has only its error to show.
+    const hasRun = event.status === "succeeded" || this.#run.stages.size > 0;
+    if (hasRun) this.#screen.print([...more, ...summaryLines(this.#run, this.#paint)]);
     this.#screen.leave(this);
   }
 

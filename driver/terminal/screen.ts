@@ -66,7 +66,7 @@ export class Screen {
 
   #erase(): void {
     // Line by line: clearing down from the top row makes some terminals keep the bars in their scrollback.
-    if (this.#drawn > 0) this.#write(`\r${"\x1b[1A\x1b[2K".repeat(this.#drawn)}`);
+    if (this.#drawn > 0) this.#write(`\r\x1b[2K${"\x1b[1A\x1b[2K".repeat(this.#drawn)}`);
     this.#drawn = 0;
   }
 }

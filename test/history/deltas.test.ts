@@ -43,6 +43,9 @@ const JOB = `
   await two.foreach((n) => folded.add({ n }));
   await two.foreach((n) => folded.add({ n }));
 
+  const wide = sc.accumulator({}, (a, b) => Object.assign(a, b), "wide");
+  await sc.range(0, 5000, 1, 1).foreach((n) => wide.add({ ["k" + n]: n }));
+
   const [large, huge, unnamed] = [sc.collectionAccumulator("large"), sc.longAccumulator("large"), sc.collectionAccumulator()];
   const [captured, table] = ["CAPTURED" + "-SECRET", sc.broadcast("BROADCAST" + "-SECRET")];
   await sc.range(0, 20_000, 1, 2).foreach((n) => {
@@ -102,6 +105,7 @@ test("each stage's value is worked out without disturbing a merge that changes i
 
 test("large values are shortened in the log, and a large integer keeps its digits", () => {
   expect(accumulator("large").total).toMatch(/^20000 items: \[ 'x+0', .*…$/);
+  expect(accumulator("wide").total).toMatch(/^\{ k0: 0, k1: 1, .*…$/);
   expect(Math.max(...log.split("\n").map((line) => line.length))).toBeLessThan(3000);
   expect(accumulator("large (2)").total).toBe("23058430092136939520000");
 });

@@ -156,7 +156,7 @@ describe("the stored run", () => {
     };
     await tabTo("nav a[href$=timeline]");
     await page.keyboard.press("Enter");
-    await tabTo("canvas");
+    await tabTo("canvas[tabindex]");
     for (const key of ["ArrowRight", "ArrowDown"]) await page.keyboard.press(key);
     await expect.poll(() => textOf(page, ".selection")).toMatch(/attempt 0.*cold start/s);
     const remarks = (await rowsOf(page, "Attempts that stand out")).map((row) => row.split(" | ").at(-1));
@@ -167,7 +167,10 @@ describe("the stored run", () => {
     const page = await openStored({ viewport: { width: 360, height: 700 }, colorScheme: "dark" });
     for (const view of VIEWS) {
       await show(page, view);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth), view).toBe(360);
+      const overflowing = await page
+        .locator("html, .table, .graph-frame")
+        .evaluateAll((all) => all.filter((it) => it.scrollWidth > it.clientWidth).length);
+      expect(overflowing, view).toBe(0);
     }
     expect(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)).toBe("rgb(17, 21, 28)");
   });
@@ -181,7 +184,7 @@ test("with 20,000 tasks, every view stays a small document, and the largest task
   }
   await show(page, "Tasks");
   await page.getByRole("columnheader", { name: "Rows read" }).getByRole("button").click();
-  await expect.poll(async () => (await rowsOf(page, "Attempts"))[0]).toMatch(/^12,345 \|.*90,000/);
+  await expect.poll(async () => (await rowsOf(page, "Attempts"))[0]).toMatch(/^12345 \|.*90,000/);
   await show(page, "Accumulators");
   await page.getByRole("button", { name: "20 discarded" }).click();
   expect(await textOf(page, ".total")).toBe("20,000");

@@ -72,9 +72,9 @@ export function remarksOn(attempt: AttemptDetail, view: RunView): string[] {
 
 /** The columns that say which attempt a row is about. */
 export const idColumns = <Row,>(of: (row: Row) => AttemptDetail): Column<Row>[] => [
-  numbers("Stage", (row) => of(row).stage),
-  numbers("Partition", (row) => of(row).partition),
-  numbers("Attempt", (row) => of(row).number),
+  numbers("Stage", (row) => of(row).stage, String),
+  numbers("Partition", (row) => of(row).partition, String),
+  numbers("Attempt", (row) => of(row).number, String),
 ];
 
 /** The columns that say how an attempt went. */

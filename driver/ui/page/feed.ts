@@ -63,8 +63,10 @@ async function follow(id: string, signal: AbortSignal, show: (feed: Feed) => voi
   let hasNews = false;
   let shownAt = 0;
   const publish = (): void => {
-    const isLive = embeddedLog === undefined && listing !== undefined && isOpen(listing) && !run?.end;
-    const view = run && { run, attempts: run.attempts, isLive, now: Math.max(run.time, isLive ? Date.now() : 0) };
+    const isLive = listing !== undefined && isOpen(listing) && !run?.end;
+    // A report of a run that was still going shows that moment.
+    const present = isLive && embeddedLog === undefined ? Date.now() : 0;
+    const view = run && { run, attempts: run.attempts, isLive, now: Math.max(run.time, present) };
     [hasNews, shownAt] = [false, Date.now()];
     show({ listing, view });
   };

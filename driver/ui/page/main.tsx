@@ -1,6 +1,7 @@
 import { render } from "preact";
 import "./style/theme.css";
 import "./style/layout.css";
+import "./style/table.css";
 import "./style/charts.css";
 import { embeddedLog } from "./feed.js";
 import { useRoute } from "./route.js";

@@ -1,6 +1,6 @@
 import type { ComponentType } from "preact";
 import { useEffect } from "preact/hooks";
-import type { RunListing } from "../../history/history.js";
+import { isOpen, type RunListing } from "../../history/history.js";
 import { formatTime } from "../../history/units.js";
 import { type RunView, useRun } from "./feed.js";
 import { Empty, Notice, Status } from "./parts/marks.js";
@@ -34,7 +34,8 @@ const TABS: Tab[] = [
 export function RunPage({ route }: { route: Route }) {
   const { listing, view, problem } = useRun(route.run ?? "");
   const name = view?.run.name ?? listing?.name;
-  const status = view?.run.end?.status ?? listing?.status;
+  // The listing has the last word: a run may still fail after its log has ended, when its result can't be stored.
+  const status = listing && isOpen(listing) ? (view?.run.end?.status ?? listing.status) : listing?.status;
   useEffect(() => {
     document.title = name ? `${name}, ${status} · Fanfold` : "Fanfold";
   }, [name, status]);
@@ -54,7 +55,7 @@ export function RunPage({ route }: { route: Route }) {
         {listing.origin !== "attached" && ` ${listing.origin}`}
       </p>
       {problem && <Notice tone="bad">{problem}</Notice>}
-      {!view?.run.end && <Unfinished listing={listing} />}
+      {view?.run.end?.status !== status && <Unfinished listing={listing} />}
       {view && (
         <>
           <nav aria-label="Views of this run">
@@ -75,7 +76,7 @@ export function RunPage({ route }: { route: Route }) {
   );
 }
 
-/** Why a log has no end, where there is a reason. */
+/** Why a run stands as it does, where its log doesn't say. */
 function Unfinished({ listing: { status, error } }: { listing: RunListing }) {
   if (status === "queued") return <Empty>This run is waiting for its driver to start.</Empty>;
   if (!error) return null;

@@ -59,15 +59,15 @@ export function Table<Row>({ label, columns, rows, pageSize = 25 }: Props<Row>) 
     <>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the focus */}
       <section class="table" aria-label={label} tabIndex={0}>
-        <table>
+        <table class={columns.length > 3 ? "wide" : undefined}>
           <thead>
-            <tr>{columns.map(heading)}</tr>
+            <tr data-title="Sort by">{columns.map(heading)}</tr>
           </thead>
           <tbody>
             {shown.map((row, i) => (
               <tr key={i}>
                 {columns.map(({ title, cell, kind }) => (
-                  <td key={title} class={kind}>
+                  <td key={title} class={kind} data-title={title}>
                     {cell(row)}
                   </td>
                 ))}

@@ -11,6 +11,8 @@ const TALLEST_LANE = 28;
 const TALLEST_CHART = 520;
 /** Below this, a lane has no room for its label. */
 const LABELLED_LANE = 13;
+/** How near, in pixels, a pointer must be. */
+const REACH = 4;
 const TICKS_MS = [1, 10, 100, 1000].flatMap((ms) => [ms, 2 * ms, 5 * ms]);
 const LONG_TICKS_MS = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400].map((seconds) => seconds * 1000);
 
@@ -43,18 +45,25 @@ export class Drawing {
     return from + (Math.max(0, x - this.#left) / (this.#width - this.#left - 3)) * (to - from);
   }
 
-  /** The attempt under a point, or within a few pixels of it. */
+  /** The attempt under a point, or within a few pixels of it. Among thin lanes, one that stands out is what is meant. */
   attemptAt(x: number, y: number): AttemptDetail | undefined {
+    const reach = Math.max(0, REACH - this.#laneHeight / 2);
+    const laneAt = (top: number): number => Math.floor((top - AXIS) / this.#laneHeight);
     let nearest: AttemptDetail | undefined;
-    let least = 5;
-    for (const attempt of this.lanes[Math.floor((y - AXIS) / this.#laneHeight)]?.attempts ?? []) {
-      const distance = Math.max(this.#x(attempt.started) - x, x - this.#x(endOf(attempt, this.view)));
-      if (distance < least) [nearest, least] = [attempt, distance];
+    let least = Number.POSITIVE_INFINITY;
+    for (let lane = laneAt(y - reach); lane <= laneAt(y + reach); lane++) {
+      for (const attempt of this.lanes[lane]?.attempts ?? []) {
+        const across = Math.max(0, this.#x(attempt.started) - x, x - this.#x(endOf(attempt, this.view)));
+        if (across > REACH) continue;
+        const plainness = reach > 0 && kindOf(attempt, this.view) === "ordinary" ? 2 * REACH : 0;
+        const distance = across + Math.abs(lane - laneAt(y)) * this.#laneHeight + plainness;
+        if (distance < least) [nearest, least] = [attempt, distance];
+      }
     }
     return nearest;
   }
 
-  draw(easel: Easel, selected: AttemptDetail | undefined): void {
+  draw(easel: Easel): void {
     const { pen, colour } = easel;
     this.#width = easel.width;
     this.#drawAxes(easel);
@@ -68,13 +77,17 @@ export class Drawing {
     for (const drawn of Object.keys(KINDS)) {
       pen.fillStyle = colour(drawn);
       for (const { attempt, lane, kind } of placed) {
-        if (kind === drawn) pen.fillRect(...this.#box(attempt, lane, kind === "ordinary" ? 1 : 3));
+        if (kind !== drawn) continue;
+        const [x, y, width, height] = this.#box(attempt, lane, kind === "ordinary" ? 1 : 3);
+        // The driver may hear of an attempt's end only after the next has started, so bars can overlap.
+        if (width > 6 && height > 6) pen.clearRect(x - 1, y, 1, height);
+        pen.fillRect(x, y, width, height);
       }
     }
-    const [cold, ink, paper] = [colour("cold"), colour("text"), colour("card")];
+    const [cold, paper] = [colour("cold"), colour("card")];
     for (const { attempt, lane, kind } of placed) {
       const { metrics } = attempt.end ?? {};
-      if (!metrics?.cold && kind !== "failed" && attempt !== selected) continue;
+      if (!metrics?.cold && kind !== "failed") continue;
       const [x, y, width, height] = this.#box(attempt, lane, 3);
       if (metrics?.cold) {
         // The time before the container's own clock started.
@@ -84,11 +97,18 @@ export class Drawing {
       }
       pen.fillStyle = paper;
       if (kind === "failed" && width > 12 && height > 12) pen.fillText("✕", x + width - 12, y + height / 2 + 1);
-      if (attempt !== selected) continue;
-      pen.strokeStyle = ink;
-      pen.lineWidth = 2;
-      pen.strokeRect(x - 1, y - 1, width + 2, height + 2);
     }
+  }
+
+  /** Outlines one attempt. This is for a canvas of its own, so that moving the pointer redraws no bars. */
+  outline({ pen, width, colour }: Easel, attempt: AttemptDetail): void {
+    this.#width = width;
+    const lane = this.lanes.findIndex(({ attempts }) => attempts.includes(attempt));
+    if (lane < 0) return;
+    pen.strokeStyle = colour("text");
+    pen.lineWidth = 2;
+    pen.strokeRect(...this.#box(attempt, lane, 4));
+    pen.clearRect(0, 0, Math.max(0, this.#left - 1), this.height);
   }
 
   #box(attempt: AttemptDetail, lane: number, leastSize: number): [number, number, number, number] {

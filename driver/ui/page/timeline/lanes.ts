@@ -2,7 +2,7 @@ import type { AttemptDetail } from "../../../history/detail.js";
 import { groupBy, stragglersOf } from "../attempts.js";
 import type { RunView } from "../feed.js";
 
-/** One row of the timeline. Its attempts are in order of time, and don't overlap. */
+/** One row of the timeline. Its attempts are in the order of their starts. */
 export interface Lane {
   label: string;
   attempts: AttemptDetail[];

@@ -95,7 +95,11 @@ function Chart({ attempts, view }: { attempts: AttemptDetail[]; view: RunView })
   const first = (attempts[0] as AttemptDetail).started;
   const whole: Span = [first, attempts.reduce((last, it) => Math.max(last, endOf(it, view)), first + LEAST_SPAN_MS)];
   const drawing = useMemo(() => new Drawing(lanes, zoom ?? whole, view), [lanes, zoom]);
-  const canvas = useCanvas(drawing.height, (easel) => drawing.draw(easel, selected), [drawing, selected]);
+  const canvas = useCanvas(drawing.height, (easel) => drawing.draw(easel), [drawing]);
+  const outline = useCanvas(drawing.height, (easel) => selected && drawing.outline(easel, selected), [
+    drawing,
+    selected,
+  ]);
 
   const zoomAround = (factor: number, middle = selected?.started ?? (drawing.span[0] + drawing.span[1]) / 2): void => {
     const length = Math.max(LEAST_SPAN_MS, (drawing.span[1] - drawing.span[0]) * factor);
@@ -140,6 +144,7 @@ function Chart({ attempts, view }: { attempts: AttemptDetail[]; view: RunView })
           onPointerUp={(event) => endDrag(dragTo(event))}
           onPointerCancel={() => endDrag()}
         />
+        <canvas ref={outline} class="outline" />
         {drag && <div class="drag" style={{ left: `${drag[0]}px`, width: `${drag[1] - drag[0]}px` }} />}
       </div>
       <div class="controls">

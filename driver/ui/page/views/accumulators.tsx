@@ -92,7 +92,9 @@ function Accumulator({ accumulator, view }: { accumulator: AccumulatorTally; vie
       <p class={`total ${kind}`}>{formatShown(total)}</p>
       <div class={kind === "number" ? "beside" : undefined}>
         <div>
-          <h3>How it adds up</h3>
+          <div class="title">
+            <h3>How it adds up</h3>
+          </div>
           <Table label={`${name}, by stage`} columns={changeColumns} rows={[...changes]} pageSize={10} />
         </div>
         <div>

@@ -83,6 +83,13 @@ function statusOf({ state, plan }: StageTally, action: ActionDetail, { isLive, r
   return state === "running" && !isLive ? "unfinished" : state;
 }
 
+/** Where a stage's rows come from and go to. It says in words what the arrows say. */
+function routeOf({ parents, kind, counted }: StageTally["plan"]): string {
+  const from = parents.length > 0 ? `From stage ${parents.join(" and ")} to` : "Its rows go to";
+  const why = counted === false ? ": a look ahead, such as a sort's sample" : "";
+  return `${from} ${SINKS[kind] ?? kind}${why}`;
+}
+
 function StageBox({ stage, action, view }: { stage: StageTally; action: ActionDetail; view: RunView }) {
   const { plan, done, tasks, retries, running, durationMs } = stage;
   const status = statusOf(stage, action, view);
@@ -94,7 +101,7 @@ function StageBox({ stage, action, view }: { stage: StageTally; action: ActionDe
     left === undefined ? stage.ended && formatDuration(durationMs) : `about ${formatDuration(left)} left`,
   ];
   const own = `${plan.method} at ${plan.where}`;
-  const steps = plan.steps.includes(own) ? plan.steps : [...plan.steps, own];
+  const steps = plan.steps.includes(own) || plan.counted === false ? plan.steps : [...plan.steps, own];
   const hidden = steps.length - MOST_STEPS;
   return (
     <a class={`stage ${status}`} data-stage={plan.stage} href={linkTo(view.run.start.runId, "tasks", plan.stage)}>
@@ -120,9 +127,7 @@ function StageBox({ stage, action, view }: { stage: StageTally; action: ActionDe
           <small>{facts.filter(Boolean).join(" · ")}</small>
         </>
       )}
-      <small>
-        {plan.counted === false ? "A pass of Fanfold's own" : `Its rows go to ${SINKS[plan.kind] ?? plan.kind}`}
-      </small>
+      <small>{routeOf(plan)}</small>
       {status !== "skipped" && skewOf(plan.stage, view) && <Status status="skewed" />}
     </a>
   );

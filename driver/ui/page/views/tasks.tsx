@@ -93,7 +93,7 @@ function Chart({ accepted, measure, view }: { accepted: AttemptDetail[]; measure
       const step = [1, 2, 5].flatMap((n) => [1, 10, 100, 1e3, 1e4, 1e5].map((power) => n * power));
       const every = Math.min(...step.filter((n) => n * slot >= 48));
       for (let n = 0; n < count; n += every) {
-        pen.fillText(formatCount(n), Math.max(5, Math.min(width - 20, (n + 0.5) * slot)), floor + 13);
+        pen.fillText(String(n), Math.max(5, Math.min(width - 20, (n + 0.5) * slot)), floor + 13);
       }
     },
     [accepted, measure],
