@@ -29,7 +29,7 @@ for (const [title, shape, work] of JOBS) {
   for (const isPlanned of [true, false]) {
     process.env.FANFOLD_MERGE_LEVEL = isPlanned ? "" : "never";
     // The driver of a direct shuffle of a terabyte would handle tens of millions of blocks.
-    if (!isPlanned && work.maps * work.reducers > 2e7) continue;
+    if (!isPlanned && work.maps * work.reducers > 1e6) continue;
     const { stages, s3Requests, modelledSeconds, cost } = await simulate(shape, work);
     const s3 = cost.lines.reduce((sum, line) => sum + (line.item.startsWith("S3") ? line.usd : 0), 0);
     const cells = [
