@@ -7,7 +7,22 @@ import { FanfoldError } from "./errors.js";
  * which JSON lacks, are strings.
  */
 export function toJson(value: unknown): string {
-  return write(value, []) ?? "null";
+  return (isPlain(value, 0) ? JSON.stringify(value) : write(value, [])) ?? "null";
+}
+
+/** A cycle ends the search here, and is reported by the slow way. */
+const DEEPEST_PLAIN = 32;
+
+/** Whether `JSON.stringify`, which is several times as fast, gives the same. */
+function isPlain(value: unknown, depth: number): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value !== "object" || value === null) return typeof value !== "bigint";
+  if (depth > DEEPEST_PLAIN) return false;
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Date.prototype) return true;
+  if ((prototype !== Object.prototype && prototype !== Array.prototype) || "toJSON" in value) return false;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) if (!isPlain(item, depth + 1)) return false;
+  return true;
 }
 
 function write(value: unknown, above: unknown[]): string | undefined {

@@ -7,6 +7,7 @@ import { hashOf } from "../../shared/storage/blobs.js";
 import type { Storage } from "../../shared/storage/storage.js";
 import { type Entry, isS3 } from "../../shared/storage/store.js";
 import type { Run } from "../run/run.js";
+import { refuseUnfinished } from "./commit/names.js";
 
 /** A file, folder or glob, local or `s3://`, or a list of them. */
 export type Paths = string | readonly string[];
@@ -78,6 +79,7 @@ async function expand(path: unknown, run: Run): Promise<Found[]> {
 }
 
 function under(base: string, entries: Entry[]): Found[] {
+  refuseUnfinished(entries);
   return entries
     .filter(({ location }) => !isHidden(location.slice(base.length)))
     .map((entry) => ({ ...entry, baseLength: base.length }));

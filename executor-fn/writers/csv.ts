@@ -2,7 +2,7 @@ import { types } from "node:util";
 import { FanfoldError } from "../../shared/errors.js";
 import { toJson } from "../../shared/json.js";
 import { preview } from "../../shared/preview.js";
-import { asColumns, formOf, ownField } from "../../shared/row-shapes.js";
+import { formOf, ownField } from "../../shared/row-shapes.js";
 import type { Batches, InputOf } from "../operators/operator.js";
 import { stagePart } from "./part.js";
 import { storedValue } from "./survey.js";
@@ -12,9 +12,12 @@ import { linesOf } from "./text.js";
 const FORMULA = /^(?:[\t\r]|\s*[=@＝＠＋－]|\s*[-+](?!(?:[\d.,]+(?:e[-+]?\d+)?%?)?$))/i;
 /** With every delimiter that a reader might guess, so that none cuts a formula out of the middle of a cell. */
 const NEEDS_QUOTES = /[",;|\t\r\n]|^[\s\ufeff]|\s$|^sep=/i;
+/** One quick test that most cells pass. It matches all that the two above do. */
+const MAY_NEED_CARE = /[",;|\t\r\n=]|^[^!-*.-?A-~]|[^!-~]$/;
 
 export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">): Batches {
   const { columns, delimiter, escapeFormulas, header, compression } = args;
+  const isUsualDelimiter = /^[,;|\t]$/.test(delimiter);
   let hasWarned = false;
   const escaped = (text: string): string => {
     if (!escapeFormulas || !FORMULA.test(text)) return text;
@@ -28,19 +31,23 @@ export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">):
     return `'${text}`;
   };
   const cellOf = (given: unknown): string => {
+    if (isUsualDelimiter) {
+      if (typeof given === "number") return `${given}`;
+      if (typeof given === "string" && !MAY_NEED_CARE.test(given)) return given;
+    }
     const value = storedValue(given);
     const text = typeof value === "string" ? escaped(value) : textOf(value);
     return NEEDS_QUOTES.test(text) || overlaps(text, delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
   };
   const lineOf = (values: unknown[]): string => {
-    const cells = Array.from(values, cellOf);
+    let line = cellOf(values[0]);
+    for (let i = 1; i < values.length; i++) line += delimiter + cellOf(values[i]);
     // Readers skip a line of nothing but delimiters.
-    if (!cells.some(Boolean)) cells[0] = '""';
-    return cells.join(delimiter);
+    return line.length <= Math.max(0, values.length - 1) * delimiter.length ? `""${line}` : line;
   };
   const valuesOf = (row: unknown): unknown[] => {
     const form = formOf(row);
-    if (form === "object") return columns.map((name) => ownField(asColumns(row, form), name));
+    if (form === "object") return columns.map((name) => ownField(row as Record<string, unknown>, name));
     const values = form === "array" ? (row as unknown[]) : [row];
     if (!header) return values;
     if (values.length <= columns.length) return columns.map((_, i) => values[i]);

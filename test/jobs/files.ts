@@ -87,6 +87,26 @@ export default cases({
       `a,'@b,constructor\n"[1,2]",,1970-01-01T00:00:00.000Z\n"",,\n`,
     ]);
   },
+  "any text that is saved as CSV reads back": async (sc, folder) => {
+    const texts = ["", " ", "a ", "\ufeffa", "sep=;", "a;b", "a\tb", "\r", '"', "=1", "-", "é", "\x1a", "a:"];
+    for (const [i, delimiter] of [undefined, "::"].entries()) {
+      const rows = texts.flatMap((a) => texts.map((b) => ({ a, b })));
+      await sc.parallelize(rows, 1).saveAsCsvFile(`${folder}/${i}`, { delimiter, escapeFormulas: false });
+      assert.deepEqual(await sc.csvFile(`${folder}/${i}`, { delimiter }).collect(), rows);
+    }
+  },
+  "whatever starts a formula is escaped": async (sc, folder) => {
+    const formulas = ["=A1", "+A1", "-1+A1", "@SUM(A1)", "\tA1", " =A1", "＝A1", "-2-3"];
+    await sc.parallelize(formulas, 1).saveAsCsvFile(folder);
+    const cells = await sc
+      .csvFile(folder)
+      .map((row) => row.value)
+      .collect();
+    assert.deepEqual(
+      cells,
+      formulas.map((formula) => `'${formula}`),
+    );
+  },
   "CSV is written with the options given": async (sc, folder) => {
     const options = { columns: ["k", "n"], delimiter: "\t", escapeFormulas: false };
     await sc.parallelize([["=a", 1], { n: 2, other: 3 }], 1).saveAsCsvFile(folder, options);

@@ -91,7 +91,7 @@ export class Records {
       if (cell === "") continue;
       const first = cell.charCodeAt(0);
       // Ctrl-Z ends the files of old Windows programs.
-      if ((first > SPACE && first < 127) || (cell.trim() !== "" && cell !== "\x1a")) return false;
+      if ((first > SPACE && first < 127) || (cell.trim() !== "" && (cell !== "\x1a" || this.count > 1))) return false;
     }
     return true;
   }

@@ -8,6 +8,7 @@ type Fields = Record<string, unknown>;
 
 /** A number holds every decimal of up to this many digits, and prints it as it was. */
 const EXACT_DIGITS = 15;
+const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /**
  * How to finish a column's values, or undefined when the library's are right. It changes the schema's annotations to
@@ -130,7 +131,7 @@ export function parsersFor(
     return new Date(Number(count / perMillisecond) - (rest < 0n ? 1 : 0));
   };
   const stringFromBytes = (bytes: Uint8Array): string => {
-    const text = asBuffer(bytes).toString();
+    const text = UTF8.decode(bytes);
     if (text.includes("\ufffd") && !isUtf8(bytes)) {
       warnOnce("encoding", "has strings that are not valid UTF-8. Their bad bytes are read as U+FFFD.");
     }
