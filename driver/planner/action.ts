@@ -6,6 +6,7 @@ import type { Run } from "../run/run.js";
 import { runStages, type StageStep, stepsFor } from "../scheduler/run-stages.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import { Stage } from "../scheduler/stage.js";
+import { MOST_LOSSES_OF_ONE_BLOCK } from "../scheduler/task-set.js";
 import { type CallSite, describeSite, type Layout, lineage, type Planning, type RddNode } from "./node.js";
 import { Snapshot } from "./snapshot.js";
 import { blockOf, indices, StageGraph } from "./stage-graph.js";
@@ -19,8 +20,6 @@ export interface ComputeOptions {
   /** False drops what the last stage adds to accumulators: for a pass that the job didn't ask for. */
   counted?: boolean;
 }
-
-const MOST_RECOVERIES = 3;
 
 /** Whether a node's rows are all in the store, so that nothing above it is needed. */
 const isStored = (node: RddNode): boolean => Boolean(node.cacheStage?.isComplete || node.shuffleStage?.isComplete);
@@ -151,7 +150,10 @@ export class Action implements Planning {
           for (const row of batch) rows.push(row);
         return rows;
       } catch (error) {
-        if (!(error instanceof LostBlockError) || recoveries === MOST_RECOVERIES) throw error;
+        if (!(error instanceof LostBlockError)) throw error;
+        if (recoveries === MOST_LOSSES_OF_ONE_BLOCK) {
+          throw stage.work.explain(partition, [{ kind: "lost-block", message: error.message }]);
+        }
         await stage.recover([error.lost], signal);
       }
     }

@@ -61,7 +61,8 @@ export function taskError(
   const { kind, name, message, stack, rdd } = failures.at(-1) as Failure;
   const blamed = graph.nodes.find(({ node }) => node.id === rdd)?.node.site ?? (rdd === undefined ? undefined : site);
   const where = lines.where(stack) ?? (blamed && describeSite(blamed));
-  const attempts = kind === "throttle" ? "" : ` after ${failures.length} attempt${failures.length === 1 ? "" : "s"}`;
+  const isFree = kind === "throttle" || kind === "lost-block";
+  const attempts = isFree ? "" : ` after ${failures.length} attempt${failures.length === 1 ? "" : "s"}`;
   const text = [
     `Stage ${id} (${describeSite(site)}) failed in partition ${partition}${attempts}.`,
     `${kind === "error" && name ? `${name}: ` : ""}${message}`,

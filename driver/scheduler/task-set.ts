@@ -31,7 +31,7 @@ interface Running {
 const GIVEN_UP = new StoppedError("The attempt is no longer needed.");
 const LONGEST_STARVATION_MS = 5 * 60_000;
 /** A lost input is not the task's fault, but one that is lost again and again must end the stage. */
-const MOST_LOSSES_OF_ONE_BLOCK = 8;
+export const MOST_LOSSES_OF_ONE_BLOCK = 8;
 /** As in Spark: once nine tenths are done, a task at three times the median gets a twin. */
 const SPECULATION = { quantile: 0.9, multiplier: 3, leastMs: 100, intervalMs: 100 };
 
