@@ -90,7 +90,10 @@ async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { fo
   const run = await history.find(runId);
   const result = run.status === "succeeded" ? await history.result(runId) : undefined;
   if (result !== undefined) process.stdout.write(`${atLineStart ? "" : "\n"}${result}\n`);
-  else process.stderr.write(`${describeRun(run, history.documents.now())}\n`);
+  // A driver that ends a run prints why. No driver did so for the others.
+  else if (!run.startedAt || !["failed", "stopped"].includes(run.status)) {
+    process.stderr.write(`${describeRun(run, history.documents.now())}\n`);
+  }
 }
 
 async function cancel(history: CloudHistory, run: CloudRun, options: ClusterOptions): Promise<void> {

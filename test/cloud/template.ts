@@ -5,6 +5,9 @@ import { functionArn, type Need } from "../support/aws/iam.js";
 import { CLUSTER_BUCKET } from "../support/aws/stand-ins.js";
 import { folderWith } from "../support/jobs.js";
 
+// The CDK's own linter takes seconds for each synth. `npm run test:aws` leaves it on.
+process.env.CDK_VALIDATION = "false";
+
 export const newApp = () => new App({ outdir: folderWith(), analyticsReporting: false, stackTraces: false });
 
 export class SynthesizedStack {

@@ -59,6 +59,7 @@ export async function supervise(supervision: Supervision): Promise<Ending> {
     await documents.writeText(`results/${runId}`, ending.result).catch((error) => {
       const reason = `The job finished, but its result could not be stored. ${messageOf(error)}`;
       ending = { status: "failed", error: reason, orderly: true };
+      logs.endFor(ending);
     });
   }
   await logs.flush();
