@@ -253,7 +253,7 @@ export default cases({
   }),
   "randomSplit gives each row to one part, and takeSample gives no row twice": property(async ({ pairs, n = 50 }) => {
     const [a, b, c] = pairs.rdd.randomSplit([1, 0.5, 2]);
-    await sameBag(a.union(b).union(c), pairs.rows);
+    await sameBag(a.union(b, c), pairs.rows);
     const drawn = await pairs.rdd.takeSample(false, n, 1);
     assert.equal(unique(drawn).length, Math.min(n, pairs.rows.length));
     assert.deepEqual(

@@ -291,6 +291,11 @@ export default cases({
     });
     assert.deepEqual([await endless.take(3), closed.value], [[0, 1, 2], 1]);
   },
+  "one union takes many RDDs, in order": async (sc) => {
+    const [first, ...rest] = upTo(0, 499).map((i) => sc.range(3 * i, 3 * i + 3, 1, 1 + (i % 2)));
+    const all = first.union(...rest);
+    assert.deepEqual([await all.getNumPartitions(), await all.coalesce(2).collect()], [750, upTo(0, 1499)]);
+  },
   "zip and zipWithIndex refuse to give wrong positions": async (sc) => {
     const four = sc.range(0, 4, 1, 2);
     await assert.rejects(four.zip(sc.range(0, 4, 1, 3)).count(), /have 2 and 3.*\n {2}in zip at .*toolbox\.ts:\d+/);
