@@ -1,6 +1,6 @@
 import type { CloudHistory } from "../cloud/history.js";
 import type { CloudRun } from "../cloud/records.js";
-import type { RunTotals, TimedEvent } from "../run/events.js";
+import type { TimedEvent } from "../run/events.js";
 import { type History, isOpen, newestFirst, type RunListing } from "./history.js";
 import { checkStart } from "./log-reader.js";
 
@@ -48,7 +48,7 @@ export class ClusterHistory implements History {
   }
 }
 
-function listingOf(run: CloudRun & { totals?: RunTotals | undefined }): RunListing {
+function listingOf(run: CloudRun): RunListing {
   const { runId, name, status, submittedAt, startedAt, endedAt, error, scheduledTime, totals } = run;
   const origin = scheduledTime === undefined ? "detached" : "scheduled";
   const listing: RunListing = { runId, name, ...totals, status, origin, where: origin, startedAt: submittedAt, error };

@@ -7,6 +7,12 @@ import { fanfoldHome } from "./home.js";
 const FLUSH_MS = 200;
 const FLUSH_LENGTH = 256 * 1024;
 
+/** Of the runs in progress. A job may call process.exit, and its log should go as far as it went. */
+const exitFlushes = new Set<() => unknown>();
+process.on("exit", () => {
+  for (const flush of exitFlushes) flush();
+});
+
 export const logFolder = (): string => join(fanfoldHome(), "runs");
 
 export const logPath = (runId: string): string => join(logFolder(), `${runId}.jsonl`);
@@ -30,7 +36,6 @@ export function logToFile(runId: string): Listener {
     }
     pending = "";
   };
-  // The job may call process.exit.
   const onExit = (): unknown => pending && flush();
   return (event) => {
     if (event.type === "run-started") exitFlushes.add(onExit);
@@ -41,8 +46,3 @@ export function logToFile(runId: string): Listener {
     else timer ??= setTimeout(flush, FLUSH_MS).unref();
   };
 }
-
-const exitFlushes = new Set<() => unknown>();
-process.on("exit", () => {
-  for (const flush of exitFlushes) flush();
-});
