@@ -56,6 +56,7 @@ export class MiniStack {
       CDK_HOME: join(this.folder, "cdk"),
       FANFOLD_HOME: join(this.folder, "home"),
     };
+    mkdirSync(this.env.FANFOLD_HOME);
     const log = openSync(join(this.folder, "ministack.log"), "w");
     this.#server = spawn(command, [], {
       // A process group of its own, so that its functions' processes end with it.
