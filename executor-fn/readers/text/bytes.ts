@@ -3,6 +3,7 @@ import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { codeOf, FanfoldError, messageOf } from "../../../shared/errors.js";
 import type { FilePiece } from "../../../shared/protocol/files.js";
+import { evenChunks } from "../../../shared/storage/even-chunks.js";
 import type { Task } from "../../task/task.js";
 
 /** How much of a file's start decides its encoding and its layout. Every piece of the file sees the same bytes. */
@@ -77,7 +78,7 @@ export class FileBytes {
     pipeline(Readable.from(this.#stored(0, likelyEnd), { objectMode: false }), gunzip, () => {});
     let position = 0;
     try {
-      for await (const chunk of gunzip as AsyncIterable<Buffer>) {
+      for await (const chunk of evenChunks(gunzip, 4 * SAMPLE_BYTES)) {
         if (position + chunk.length > start) yield chunk.subarray(Math.max(0, start - position));
         position += chunk.length;
       }
