@@ -1,6 +1,7 @@
 // The ways in which a stage reads what another one wrote.
-import type { Stage } from "../scheduler/stage.js";
+import type { Stage, StageWork } from "../scheduler/stage.js";
 import type { MergeShape } from "./merge-level.js";
+import type { RddNode } from "./node.js";
 
 /** A partition is one block from each of a run of consecutive tasks of `stage`. */
 export interface Source {
@@ -10,6 +11,11 @@ export interface Source {
   /** Runs that start at the same task are the same run. */
   tasksOf(partition: number): [first: number, end: number];
   blockOf(partition: number): number;
+}
+
+/** The work of a stage that writes a shuffle, which may be read through a merge level. */
+export interface ShuffleWork extends StageWork {
+  shuffled(node: RddNode, maps: Stage): Source;
 }
 
 export const fromCache = (stage: Stage): Source => ({

@@ -3,8 +3,7 @@ import type { TaskRequest } from "../../shared/protocol/task.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { Stage } from "../scheduler/stage.js";
 import { type Layout, lineage, type RddNode } from "./node.js";
-import { fromCache, type Source } from "./sources.js";
-import type { StagePlan } from "./stage-plan.js";
+import { fromCache, type ShuffleWork, type Source } from "./sources.js";
 
 export interface StageNode {
   node: RddNode;
@@ -32,7 +31,7 @@ export class StageGraph {
     const sourceOf = (node: RddNode): Source | undefined => {
       if (read) return read;
       if (node.cacheStage && !(fillsCache && node === root)) return fromCache(node.cacheStage);
-      return node.shuffleStage && (node.shuffleStage.work as StagePlan).shuffled(node, node.shuffleStage);
+      return node.shuffleStage && (node.shuffleStage.work as ShuffleWork).shuffled(node, node.shuffleStage);
     };
     const order = lineage(root, (node) => sourceOf(node) !== undefined);
     const positions = new Map(order.map((node, i) => [node, i]));

@@ -6,12 +6,12 @@ import type { Failure } from "../../shared/protocol/task.js";
 import { putBlob, type StoredBlob } from "../../shared/storage/blobs.js";
 import type { Run } from "../run/run.js";
 import type { Accepted, Launch } from "../scheduler/scheduling.js";
-import { Stage, type StageWork } from "../scheduler/stage.js";
+import { Stage } from "../scheduler/stage.js";
 import { DriverBroadcast } from "../variables/broadcast.js";
 import { type MergeShape, mergeShape } from "./merge-level.js";
 import { type CallSite, describeSite, type RddNode } from "./node.js";
 import type { Snapshot } from "./snapshot.js";
-import { fromBands, fromMaps, fromMerges, type Source } from "./sources.js";
+import { fromBands, fromMaps, fromMerges, type ShuffleWork, type Source } from "./sources.js";
 import { StageGraph } from "./stage-graph.js";
 import { taskError } from "./task-error.js";
 
@@ -35,7 +35,7 @@ export interface StageDefinition {
 export const argumentOf = (site: CallSite): string => `An argument of ${site.method}`;
 
 /** Turns a stage's graph and closures into requests for a backend. */
-export class StagePlan implements StageWork {
+export class StagePlan implements ShuffleWork {
   readonly #run: Run;
   readonly #mergeShape: MergeShape | undefined;
   #shuffled: Source | undefined;
