@@ -189,6 +189,8 @@ export function pipeline(seed: number): Pipeline {
       if (random() < 0.4) add(step.other, other, "countedMap");
       if (other.shape === "pair" && random() < 0.3) add(step.other, other, "reduceByKey");
       if (rule.rereads && other.counts) add(step.other, other, "cache");
+      // Beside an empty first side, Spark never computes the second.
+      if (op === "cartesian") step.other.steps = step.other.steps.filter((call) => call.op !== "countedMap");
       known.cached ||= other.cached;
     }
     if (rule.rereads && known.counts) add(chain, known, "cache");
