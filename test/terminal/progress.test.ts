@@ -95,6 +95,25 @@ describe("in a terminal", () => {
     ]);
   });
 
+  test("a bar gives what is done, running, retried and left, over the cost so far", () => {
+    const tally = new RunTally({ type: "run-started", master: "lambda://f", prices: PRICES, maxCost: 5, time: 0 });
+    const attempt = (partition: number, number: number, started: number, ended?: number, verdict = "accepted") => {
+      const id = { stage: 0, partition, number };
+      tally.add({ type: "attempt-started", attempt: id, time: started });
+      if (ended) tally.add({ type: "attempt-ended", attempt: id, verdict, time: ended });
+    };
+    tally.add({ type: "executor-found", executor: { memoryMb: 10_240, architecture: "arm64" }, time: 0 });
+    tally.add({ type: "stage-planned", stage: 0, method: "count", where: "jobs/job.ts:3", tasks: 3, time: 0 });
+    tally.add({ type: "stage-started", stage: 0, tasks: 3, time: 0 });
+    attempt(0, 0, 0, 10_000);
+    attempt(1, 0, 10_000, 20_000, "failed");
+    attempt(1, 1, 20_000);
+    expect(liveLines(tally, 30_000, 110, (_, text) => text)).toEqual([
+      "  Stage 0 count at job.ts:3 ██████████▒▒▒▒▒▒▒▒▒▒·········· 1/3 done, 1 running, 1 retried, 20 s left",
+      "  30 s · $0.0040 so far of $5.00",
+    ]);
+  });
+
   test("no live line is ever as wide as the terminal, where it would wrap and leave a trail", () => {
     const where = fc.string({ unit: fc.constantFrom("a", "漢", "😀", "\n", ESC, "é"), maxLength: 90 });
     const property = (columns: number, where: string, tasks: number) => {

@@ -2,7 +2,7 @@ import type { AttemptDetail } from "../../../history/detail.js";
 import { formatDuration } from "../../../history/units.js";
 import type { RunView } from "../feed.js";
 import type { Easel } from "../parts/canvas.js";
-import { endOf, KINDS, kindOf, type Lane } from "./lanes.js";
+import { endOf, KINDS, kindOf, type Lane, periodsOf } from "./lanes.js";
 
 /** Above the lanes: the times, and under them the stages. */
 const AXIS = 46;
@@ -119,25 +119,16 @@ export class Drawing {
     return [x, y, Math.max(leastSize, width > 3 ? width - 1 : width), Math.max(leastSize, this.#laneHeight - gap)];
   }
 
-  /** A bracket over each stage's attempts, named where there is room. */
+  /** A bracket over each period, which names its stages where there is room. */
   #drawStages({ pen, colour }: Easel): void {
-    const spans = new Map<number, Span>();
-    for (const attempt of this.lanes.flatMap(({ attempts }) => attempts)) {
-      const [from, to] = spans.get(attempt.stage) ?? [attempt.started, 0];
-      const end = attempt.end?.verdict === "accepted" || !attempt.end ? endOf(attempt, this.view) : attempt.started;
-      spans.set(attempt.stage, [Math.min(from, attempt.started), Math.max(to, end)]);
-    }
     pen.fillStyle = colour("text");
-    let free = this.#left;
-    for (const [stage, [from, to]] of [...spans].sort(([, a], [, b]) => a[0] - b[0])) {
-      const [left, right] = [Math.max(this.#left, this.#x(from)), this.#x(to)];
+    for (const { stages, from, to } of periodsOf(this.lanes, this.view)) {
+      const [left, right] = [Math.max(this.#left, this.#x(from)), Math.min(this.#width, this.#x(to))];
       if (right <= left) continue;
       pen.fillRect(left, AXIS - 4, Math.max(1, right - left - 2), 1.5);
-      const x = Math.max(left, free);
-      const label = [`Stage ${stage}`, `${stage}`].find((text) => x + pen.measureText(text).width <= right);
-      if (label === undefined) continue;
-      pen.fillText(label, x, AXIS - 12);
-      free = x + pen.measureText(label).width + 8;
+      const ids = stages.sort((a, b) => a - b).join(", ");
+      const labels = [stages.length > 1 ? `Stages ${ids}, side by side` : `Stage ${ids}`, ids];
+      pen.fillText(labels.find((text) => left + pen.measureText(text).width + 4 <= right) ?? "", left, AXIS - 12);
     }
   }
 

@@ -47,3 +47,35 @@ export function lanesOf(attempts: AttemptDetail[], view: RunView): Lane[] {
   }
   return [...Array.from(byContainer, ([label = "", own]) => ({ label, attempts: own })), ...shared];
 }
+
+/** A stretch of time, and the stages that ran in it. */
+interface Period {
+  stages: number[];
+  from: number;
+  to: number;
+}
+
+/** When stages ran, in order. Those that overlap share a period. An attempt that outlived its stage doesn't prolong it. */
+export function periodsOf(lanes: Lane[], view: RunView): Period[] {
+  const passes = groupBy(
+    lanes.flatMap(({ attempts }) => attempts),
+    ({ pass }) => pass,
+  );
+  const own = Array.from(passes.values(), (attempts) => {
+    const useful = attempts.filter(({ end }) => end?.verdict !== "discarded" && end?.verdict !== "abandoned");
+    const from = attempts.reduce((first, { started }) => Math.min(first, started), Number.POSITIVE_INFINITY);
+    const to = useful.reduce((last, attempt) => Math.max(last, endOf(attempt, view)), from);
+    return { stages: [(attempts[0] as AttemptDetail).stage], from, to };
+  });
+  const periods: Period[] = [];
+  for (const period of own.sort((a, b) => a.from - b.from)) {
+    const last = periods.at(-1);
+    if (!last || period.from >= last.to) periods.push(period);
+    else
+      Object.assign(last, {
+        stages: [...new Set([...last.stages, ...period.stages])],
+        to: Math.max(last.to, period.to),
+      });
+  }
+  return periods;
+}

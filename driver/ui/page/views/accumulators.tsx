@@ -59,6 +59,7 @@ function Accumulator({ accumulator, view }: { accumulator: AccumulatorTally; vie
   const deltas = useMemo(() => inOrder(deltasByHandle(view).get(handle) ?? []), [view]);
   const [filter, setFilter] = useState("all");
   const byStatus = useMemo(() => groupBy(deltas, statusOf), [deltas]);
+  const pending = byStatus.get("pending");
   const changes = run.changes.get(handle) ?? [];
   const kind = typeof total === "number" ? "number" : "prose";
   const causeOf = (change: Change): string => {
@@ -90,6 +91,7 @@ function Accumulator({ accumulator, view }: { accumulator: AccumulatorTally; vie
         {once && <span class="badge plain">counts each partition once</span>}
       </div>
       <p class={`total ${kind}`}>{formatShown(total)}</p>
+      {pending && <p class="quiet">{countOf(pending.length, "delta")} will be added as stages complete.</p>}
       <div class={kind === "number" ? "beside" : undefined}>
         <div>
           <div class="title">

@@ -71,10 +71,11 @@ function Figures({ view }: { view: RunView }) {
 function Totals({ view }: { view: RunView }) {
   const { run } = view;
   const noteOn = (handle: number): string => {
-    const discarded = deltasByHandle(view)
-      .get(handle)
-      ?.filter(({ fate }) => isDiscarded(fate)).length;
-    return discarded ? `${countOf(discarded, "delta")} discarded` : "how it adds up";
+    const deltas = deltasByHandle(view).get(handle) ?? [];
+    const pending = deltas.filter(({ fate }) => fate === "pending").length;
+    const discarded = deltas.filter(({ fate }) => isDiscarded(fate)).length;
+    if (pending > 0) return `${countOf(pending, "delta")} still to be added`;
+    return discarded > 0 ? `${countOf(discarded, "delta")} discarded` : "how it adds up";
   };
   return (
     <>

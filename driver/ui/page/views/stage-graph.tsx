@@ -85,7 +85,8 @@ function statusOf({ state, plan }: StageTally, action: ActionDetail, { isLive, r
 
 /** Where a stage's rows come from and go to. It says in words what the arrows say. */
 function routeOf({ parents, kind, counted }: StageTally["plan"]): string {
-  const from = parents.length > 0 ? `From stage ${parents.join(" and ")} to` : "Its rows go to";
+  const from =
+    parents.length > 0 ? `From stage${parents.length > 1 ? "s" : ""} ${parents.join(" and ")} to` : "Its rows go to";
   const why = counted === false ? ": a look ahead, such as a sort's sample" : "";
   return `${from} ${SINKS[kind] ?? kind}${why}`;
 }
