@@ -20,7 +20,7 @@ const MOST_NAMED = 5;
 
 /** A stack starts with its message, unless it was cut or its error was changed. */
 const withStack = (message: string, stack = ""): string =>
-  stack.includes(message) ? stack : `${message}\n${stack}`.trimEnd();
+  stack.includes(message) ? stack : `${message}\n\n${stack}`.trimEnd();
 
 export function Errors({ view }: { view: RunView }) {
   const { end } = view.run;
