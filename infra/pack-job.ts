@@ -5,7 +5,7 @@ import { writeFolder } from "../shared/storage/archives.js";
 
 const [job, folder, ...external] = process.argv.slice(2) as [string, string, ...string[]];
 try {
-  await writeFolder(folder, await packageJob(job, { external }));
+  writeFolder(folder, await packageJob(job, { external }));
 } catch (error) {
   console.error(messageOf(error));
   process.exitCode = 1;

@@ -14,7 +14,7 @@ import { S3StandIn } from "./s3.js";
 /** The executor's bucket. */
 export const CLUSTER_BUCKET = "cluster";
 /** A bucket for inputs and outputs. */
-export const DATA_BUCKET = "data";
+const DATA_BUCKET = "data";
 
 function executorMay({ action, resource }: Need) {
   const [bucket, ...path] = resource.replace("arn:aws:s3:::", "").split("/");
