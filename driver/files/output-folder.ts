@@ -2,6 +2,7 @@ import { readdir, realpath } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import pMap from "p-map";
 import { codeOf, FanfoldError, messageOf } from "../../shared/errors.js";
+import { EXECUTOR_VARIABLE } from "../../shared/protocol/cluster.js";
 import type { StagedFile } from "../../shared/protocol/files.js";
 import { isS3, parseS3 } from "../../shared/storage/store.js";
 import type { Run } from "../run/run.js";
@@ -27,6 +28,11 @@ export class OutputFolder {
   async check(): Promise<void> {
     const location = this.#location;
     const overwrites = this.#mode === "overwrite";
+    if (!isS3(location) && process.env[EXECUTOR_VARIABLE]) {
+      throw new FanfoldError(
+        `The output ${location} would be lost with the disk of a driver in Lambda. Save to an s3:// location.`,
+      );
+    }
     if (overwrites && isS3(location) && parseS3(location).Key === "") {
       throw new FanfoldError(`${location} is a bucket's root, which is never overwritten. Save to a folder in it.`);
     }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Stats } from "node:fs";
+import { fstatSync, type Stats } from "node:fs";
 import { copyFile, mkdir, open, readdir, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join, sep } from "node:path";
 import { codeOf, FanfoldError, messageOf } from "../errors.js";
@@ -33,17 +33,18 @@ export class FolderStore implements Store {
       throw version ? new ChangedError(location) : new MissingError(location);
     });
     try {
-      const check = async (): Promise<number> => {
-        const stats = await file.stat();
+      // Synchronous, since a second trip through the thread pool for each chunk costs more than the call.
+      const check = (): number => {
+        const stats = fstatSync(file.fd);
         if (version && versionOf(stats) !== version) throw new ChangedError(location);
         return stats.size;
       };
-      const last = Math.min(await check(), end ?? Number.POSITIVE_INFINITY);
+      const last = Math.min(check(), end ?? Number.POSITIVE_INFINITY);
       for (let position = start; position < last; ) {
         const buffer = Buffer.allocUnsafe(Math.min(CHUNK, last - position));
         const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
         // Checked for each chunk, since a reader that has what it wants never gets to the end.
-        if (version) await check();
+        if (version) check();
         if (bytesRead === 0) break;
         position += bytesRead;
         yield buffer.subarray(0, bytesRead);
