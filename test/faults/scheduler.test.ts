@@ -1,8 +1,10 @@
 import { expect, test } from "vitest";
+import { runStages, stepsFor } from "../../driver/scheduler/run-stages.js";
 import { Slots } from "../../driver/scheduler/slots.js";
 import { Stage } from "../../driver/scheduler/stage.js";
 import { seeded, VirtualClock } from "../simulation/virtual-clock.js";
 
+const observer = { stageStarted() {}, stageEnded() {}, attemptStarted() {}, attemptEnded() {} };
 const SUCCESS = { output: { content: "", ends: [0], rows: 0, weight: 0, digest: 0 } };
 
 /** Runs one stage in virtual time. `attempt` gives how long an attempt takes, and the kind of its failure, if any. */
@@ -16,7 +18,6 @@ async function runStage(partitions: number, attempt: (id, now: number) => [ms: n
     return new Promise((answer) => clock.after(ms, () => answer(kind ? { failure: { kind } } : SUCCESS)));
   };
   const work = { partitions, prepare: async () => launch, explain: (_, failures) => failures.map(({ kind }) => kind) };
-  const observer = { stageStarted() {}, stageEnded() {}, attemptStarted() {}, attemptEnded() {} };
   const stage = new Stage(0, work, { clock, slots, observer, policy: { maxAttempts: 4, ...policy } });
   const all = Array.from({ length: partitions }, (_, i) => i);
   const ending = stage.compute(all, new AbortController().signal).catch((failures) => failures);
@@ -65,4 +66,27 @@ test("only a task at three times the median gets a twin, and only one", async ()
   const ms = ({ partition }) => [[10_000], [2500]][partition] ?? [1000];
   const { starts } = await runStage(20, ms, { speculate: true });
   expect(starts.slice(20)).toEqual([{ partition: 0, at: 3000 }]);
+});
+
+test("an action that finds a stage computed by another ends with that stage's parents counted", async () => {
+  const clock = new VirtualClock(seeded(1));
+  const scheduling = { clock, slots: new Slots(10, clock), observer, policy: { maxAttempts: 1 } };
+  const counted: number[] = [];
+  const stage = (id: number, ms: number, ...parents: Stage[]) => {
+    const launch = () => new Promise((answer) => clock.after(ms, () => answer(SUCCESS)));
+    const upstream = () => new Map(parents.map((parent) => [parent, [0]]));
+    const count = async () => void counted.push(id);
+    return new Stage(id, { partitions: 1, upstream, prepare: async () => launch, count }, scheduling);
+  };
+  const act = (last: Stage) => runStages(stepsFor(last, [0]), new AbortController().signal);
+  const [slow, parent] = [stage(0, 1000), stage(1, 10)];
+  const shared = stage(2, 10, parent);
+  // The first action counts nothing until its slow stage is done.
+  const first = act(stage(3, 10, slow, shared));
+  const second = new Promise((start) => clock.after(100, start)).then(() => act(stage(4, 10, shared)));
+  const [, seenBySecond] = await clock.run(Promise.all([first, second.then(() => [...counted])]));
+  expect([seenBySecond, counted]).toEqual([
+    [1, 2, 4],
+    [1, 2, 4, 0, 3],
+  ]);
 });

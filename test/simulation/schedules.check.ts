@@ -31,11 +31,6 @@ const mutations: Record<string, Mutation> = {
     from: "const { partition } = again.attempt;",
     to: "const { partition } = again.attempt; this.#uncounted.push(again);",
   },
-  "a shared stage is counted before those it read": {
-    file: "driver/scheduler/stage.ts",
-    from: "await source.count();",
-    to: ";",
-  },
   "two actions compute one stage at once": {
     file: "driver/scheduler/stage.ts",
     from: "this.#computing = turn.catch(() => {});",
