@@ -29,6 +29,7 @@ test.each([
   `Visits\n${CLEAN}`,
   `Visits,\n,\n${CLEAN}`,
   `Visits,\n${CLEAN}`,
+  `Visits\nPeriod: Q1\nDraft\n${CLEAN.replaceAll(",", ";")}`,
   `Visits, 2025\n\n${CLEAN}`,
   `Visits, by city\n${CLEAN.replaceAll(",", ";")}`,
   `"Visits\nby city"\nAll of 2025\nDraft\n\n${CLEAN}`,
@@ -59,6 +60,15 @@ test.each([
   ['zip,size\n002272,5" nail\n', {}, [{ zip: "002272", size: '5" nail' }]],
   ['a\n""\n\n', {}, [{ a: "" }]],
   ["a,b\n1, x \n", {}, [{ a: "1", b: " x " }]],
+  ["id,,\n1,x,y\n", {}, [{ id: "1", column2: "x", column3: "y" }]],
+  [
+    "a,b\n\nx,y\n1,2\n",
+    {},
+    [
+      { a: "x", b: "y" },
+      { a: "1", b: "2" },
+    ],
+  ],
   ["a,b\n", {}, []],
   ["", {}, []],
   ["1,2\n3\n", { header: false, types: { 0: "number" } }, [[1, "2"], [3]]],
@@ -74,6 +84,22 @@ test.each([
   expect(await read("csv", text, options)).toEqual(expect.objectContaining({ rows, warnings: [] }));
 });
 
+test.each([
+  ["Sales, Q1\n\nname,city\nAnn,Oslo\n", [{ name: "Ann", city: "Oslo" }]],
+  [
+    "Report\nMade: Monday, 10:00\na,b,c\nx,y,z\np,q,r\n",
+    [
+      { a: "x", b: "y", c: "z" },
+      { a: "p", b: "q", c: "r" },
+    ],
+  ],
+  ["Account:,123\n\nday,text,sum\nMon,x,1\n", [{ day: "Mon", text: "x", sum: "1" }]],
+  ["Report\nland,2024,2025\nDE,1,2\n", [{ land: "DE", 2024: "1", 2025: "2" }]],
+  ["Our staff\n\nname\nAnn\n", [{ name: "Ann" }]],
+])("the title of %j is skipped", async (text, rows) => {
+  expect(await read("csv", text)).toMatchObject({ rows, warnings: [expect.stringMatching(/title/)] });
+});
+
 test("a header wider than the sample is read whole", async () => {
   const names = Array.from({ length: 3000 }, (_, i) => `"${"name".repeat(8)}\n${i}"`);
   const [row] = await rowsOf("csv", `${names}\n${names.map((_, i) => i)}\n`, { splitBytes: 50_000 });
@@ -83,6 +109,7 @@ test("a header wider than the sample is read whole", async () => {
 test.each([
   ["Price, EUR;Tax, EUR\n1,5;2,5\n", /delimiter ";", but "," fits too/],
   [`${CLEAN}Total,8\n`, /row of totals/],
+  [`${"note\n".repeat(30)}${"1;2\n".repeat(30)}`, /";" fits too.*skipLines/],
   [CLEAN + CLEAN, /repeat its header/],
 ])("%j is warned of", async (text, warning) => {
   expect((await read("csv", text)).warnings).toEqual([expect.stringMatching(warning)]);
@@ -92,6 +119,7 @@ test.each([
   ["a,b\n1,2\n3\n4,5\n", {}, /line 3 \(byte 8\): The record has 1 cell, but the header has 2.*badRecords/],
   ["a,b\n1,2,3\n4,5,6\n", {}, /line 2 .*3 cells/],
   ["name\nAnn\nBo\nSmith, Jo\nCy\nDi\n", {}, /line 4 .*2 cells/],
+  ["a,b\nx,y,z\np,q,1\n", {}, /line 2 .*3 cells/],
   ['a,b\n1,"x"y\n', {}, /line 2 .*closing quote of cell 2/],
   ['a,b\n1,"x\n2,y\n', {}, /line 2 .*never closed/],
   ['a,b\n1,"x\ny"\n', { multiline: false }, /line 2 .*`multiline` is false/],

@@ -41,10 +41,12 @@ test.each([
   "São João, ação, informações, coração, não, avô\n",
   "¿Qué año? ¡Mañana! Señor Muñoz, 25°, 3 m², 1½\n",
   "Þórður á Ísafirði, þýðing\nHämeenlinna jäätelö pöytä\nÅse Ærø blåbær\n",
+  "it\x92s \x93\x8cuvre\x94 \x96 \x805\x85\x94\x97\x93 Acme\x99\x94\x85\x94\n",
   "é\nà\nü\nö\né\nà\nß\nñ\n",
 ])("Western text is not taken for another encoding: %j", async (text) => {
   for (const times of [1, 200]) {
-    expect(await rowsOf("text", latin1(text.repeat(times)))).toEqual(text.repeat(times).trimEnd().split("\n"));
+    const bytes = latin1(text.repeat(times));
+    expect(await rowsOf("text", bytes)).toEqual(await rowsOf("text", bytes, { encoding: "windows-1252" }));
   }
 });
 
@@ -60,6 +62,9 @@ describe.each([
   ["gbk", "姓名,城市,备注\n张三,北京,这是一个测试文件\n李四,上海,我们的数据在这里\n"],
   ["shift_jis", "名前,住所\n山田太郎,東京都\n"],
   ["shift_jis", "これは日本語のテキストです。\n"],
+  ["shift_jis", "id,city\n1,東京\n"],
+  ["windows-1255", "שלום עולם זה קובץ בדיקה\n"],
+  ["windows-1250", "Příliš žluťoučký kůň úpěl ďábelské ódy\n"],
   ["euc-jp", "これは日本語のテキストです。今日はとても良い天気ですね。\n"],
   ["euc-kr", "이것은 한국어로 작성된 문서입니다. 오늘은 날씨가 좋습니다.\n"],
   ["big5", "這是一個用繁體中文寫的檔案，我們的資料在這裡。\n"],

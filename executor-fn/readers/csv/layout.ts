@@ -51,7 +51,7 @@ function layoutIn(block: Block, isWholeFile: boolean, file: TextFile, settings: 
     const [chosen, other] = [dialect.delimiter, rival].map((delimiter) => JSON.stringify(delimiter));
     file.warn(
       "delimiter",
-      `${file.path} is read with the delimiter ${chosen}, but ${other} fits too. Set \`delimiter\`.`,
+      `${file.path} is read with the delimiter ${chosen}, but ${other} fits too. Set \`delimiter\`, and \`skipLines\` if lines are above the header.`,
     );
   }
   if (titles[0]) {

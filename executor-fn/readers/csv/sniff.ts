@@ -14,6 +14,8 @@ export interface SampleRow {
   start: number;
   end: number;
   problem: string | undefined;
+  /** A space follows a delimiter, as in a sentence. */
+  isSpaced: boolean;
   /** How many empty rows are above it. */
   gaps: number;
 }
@@ -55,7 +57,14 @@ export function sniff(text: string, { delimiter, findTitles, quotes, multiline }
   const commas = read(",");
   const split = commas.rows.filter(({ cells }) => cells.length > 1);
   const areNumbers = split.length > 0 && split.every(({ cells }) => /^[-+]?[\d.]+,\d+$/.test(cells.join(",")));
-  return areNumbers ? read(";") : commas;
+  const { dialect, rows } = areNumbers ? read(";") : commas;
+  const titles = findTitles && hasLoneTitle(rows) ? rows.splice(0, 1) : [];
+  // It may also be a table under more lines than titles are looked for in.
+  const rival = DELIMITERS.slice(0, -1).find(
+    (other) =>
+      sampleRows(text, { ...dialect, delimiter: other }).filter(({ width }) => width > 1).length * 3 > rows.length,
+  );
+  return { dialect, titles, rows, rival };
 }
 
 function sampleRows(text: string, dialect: Dialect): SampleRow[] {
@@ -64,8 +73,9 @@ function sampleRows(text: string, dialect: Dialect): SampleRow[] {
   for (const records = new Records(text, dialect); rows.length < MOST_ROWS && records.next(); ) {
     const { start, end, problem, count } = records;
     const cells = records.cells.slice(0, count).map((cell) => cell.trim());
+    const isSpaced = records.cells.slice(1, count).some((cell) => /^ \S/.test(cell));
     if (records.isEmpty()) gaps++;
-    else rows.push({ cells, width: cells.findLastIndex(Boolean) + 1, start, end, problem, gaps });
+    else rows.push({ cells, width: cells.findLastIndex(Boolean) + 1, start, end, problem, isSpaced, gaps });
   }
   return rows;
 }
@@ -89,7 +99,7 @@ function headerIndex(rows: SampleRow[]): number {
   for (let index = Math.min(MOST_TITLE_ROWS, rows.length - 1); index > 0; index--) {
     const [header, ...below] = rows.slice(index) as [SampleRow, ...SampleRow[]];
     const names = header.cells.filter(Boolean);
-    if (header.problem || names.length < 2 || names.every(isFigure)) continue;
+    if (header.problem || names.length < 2 || isFigure(names[0] as string)) continue;
     if (below.filter((row) => fits(row, header) && row.cells.length > 1).length * 2 < below.length) continue;
 
     const isText = !names.some(isFigure);
@@ -97,14 +107,24 @@ function headerIndex(rows: SampleRow[]): number {
     const isTitle = (row: SampleRow): boolean => {
       const isApart = row.gaps < header.gaps;
       if (row.width <= 1) {
-        if (row.cells.length > 1) return isApart || isText || header.width > 2;
-        return isApart || (below.length >= index && (isText || !isFigure(names[0] as string)));
+        const isPadded = row.cells.length > 1;
+        if (isApart || headsFigures) return true;
+        return isPadded ? below.length > 0 && (isText || header.width > 2) : below.length >= index;
       }
-      if (row.cells.length < header.width) return (isApart && isText) || headsFigures;
-      const isProse = row.width !== header.width || row.cells.some((cell) => /\d{4}|:$/.test(cell));
-      return isApart && headsFigures && isProse && (index === 1 || row.width < header.width);
+      const isProse = row.isSpaced && !header.isSpaced;
+      const isLabel = row.cells.some((cell) => /\d{4}|:$/.test(cell));
+      if (row.cells.length < header.width) return isText && (isApart || isProse || isLabel);
+      if (!isApart || !isText) return false;
+      return isProse || (headsFigures && (row.width < header.width || (index === 1 && isLabel)));
     };
     if (rows.slice(0, index).every(isTitle)) return index;
   }
   return 0;
+}
+
+/** Above one column, a title is a phrase that an empty row sets apart from a name. */
+function hasLoneTitle([title, name, first]: SampleRow[]): boolean {
+  if (!title || !name || !first || name.gaps === title.gaps || first.gaps > name.gaps) return false;
+  const [phrase, word, value] = [title, name, first].map(({ cells }) => cells.join(",")) as [string, string, string];
+  return !isFigure(word) && (isFigure(value) || (phrase.includes(" ") && !word.includes(" ")));
 }

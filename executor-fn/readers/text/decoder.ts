@@ -72,7 +72,7 @@ export class Decoder {
   #refuse(name: string, offset: number): never {
     throw new FanfoldError(
       `${this.path} is not UTF-8: from byte ${offset} it looks like ${name}. ` +
-        `Pass { encoding: "${name.toLowerCase()}" }, or the encoding that it has.`,
+        `Pass { encoding: "${name.toLowerCase()}" }, or the encoding that it has, and check that the text reads right.`,
     );
   }
 }

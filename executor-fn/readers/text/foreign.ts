@@ -32,7 +32,12 @@ function isDamagedUtf8(text: string): boolean {
 /** Whether a line, taken as Latin-1, has what no Western language writes: a whole word of letters beyond ASCII. */
 function isUnwestern(text: string): boolean {
   const runs = text.match(/[\x80-\xff]{4,}/g) ?? [];
-  return count(text, UNWESTERN) >= 2 || runs.some((run) => new Set(run.replace(WESTERN_PUNCTUATION, "")).size >= 4);
+  const isWord = (run: string): boolean => {
+    const letters = run.replace(WESTERN_PUNCTUATION, "");
+    // Shift_JIS starts kanji with the bytes of Western punctuation, and of rare letters such as Œ.
+    return new Set(letters).size >= 4 || count(letters, /[\x86-\x9f]/g) >= 2;
+  };
+  return count(text, UNWESTERN) >= 2 || runs.some(isWord);
 }
 
 /** Whether one line that isn't UTF-8 is reason enough to ask {@link foreignEncoding}. */
@@ -71,12 +76,14 @@ export async function foreignEncoding(lines: Buffer[]): Promise<string | undefin
   const western = confidenceIn("windows-1252");
   const other = guesses.find(({ name }) => name && /^(windows-(?!1252)|iso-8859|koi8)/.test(name));
   if (unwestern && isDense) {
+    // Hebrew has no capitals, and its letters end before those of Russian and Greek do.
+    if (highBytes(text) >= 16 && !/[\x80-\xdf\xfb-\xff]/.test(text)) return "windows-1255";
     if (other && other.confidence >= 20) return other.name;
     // Words of lower-case Cyrillic, too few for statistics.
     return count(text, /[\xe0-\xf9]/g) * 2 > highBytes(text) ? "windows-1251" : undefined;
   }
   // Polish and its neighbours have letters where Windows-1252 has signs such as ³ and ¹.
-  if (count(text, /[a-z][\xa3\xa5\xb1\xb3\xb6\xb9\xbe\xbf\x8d\x8f\x9d\x9f][a-z]/gi) * 10 > highBytes(text)) {
+  if (count(text, /[a-z][\xa3\xa5\xb1\xb3\xb6\xb9\xbe\xbf\x8d\x8f\x9d\x9f][a-z]/gi) * 20 > highBytes(text)) {
     return /[\x80-\x9f\xb9]/.test(text) ? "windows-1250" : "iso-8859-2";
   }
   const isClear = other && highBytes(text) >= 40 && other.confidence >= 30 && other.confidence > 2 * western;
