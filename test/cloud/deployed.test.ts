@@ -152,6 +152,11 @@ describe("a detached run", () => {
     expect((await cli(["logs", runId])).stderr).toMatch(/^error: .*test\/cloud\/job\.ts:\d+/s);
   });
 
+  test("refuses to save to its own disk", async () => {
+    const { error } = await history.ended(await detach("count", join(folderWith(), "counts")));
+    expect(error).toContain("counts would be lost");
+  });
+
   test("whose job ends the process is recorded as failed, and cleaned up", async () => {
     const runId = await detach("exit");
     expect(await history.ended(runId)).toMatchObject({
