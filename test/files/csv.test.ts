@@ -14,6 +14,7 @@ test.each([
   ["a sep= line", `sep=^\r\n${CLEAN.replaceAll(",", "^")}`],
   ["a quoted sep= line", `"sep=,"\n${CLEAN}`],
   ["a space after each delimiter", CLEAN.replaceAll(",", ", ")],
+  ["a space before each unquoted cell", 'city, visits\nZürich,"3"\nKöln, 5\n'],
   ["padded names", CLEAN.replace("city,", " city , ")],
   ["empty rows", `\n,\n${CLEAN.replace("3\n", "3\n , \n\n")},\n\x1a`],
   ["an empty row under the header", CLEAN.replace("\n", "\n\n")],

@@ -75,11 +75,15 @@ function layoutIn(block: Block, isWholeFile: boolean, file: TextFile, settings: 
   return { dialect, header: first?.cells, dataStart, sample: sample.slice(1) };
 }
 
-/** As people type a table: `a, b, c`. */
+/** As people type a table: `a, b, c`. A quoted cell may go without the space. */
 function isSpaced(text: string, rows: SampleRow[], { delimiter }: Dialect): boolean {
   const lines = rows.map(({ start, end }) => text.slice(start, end).replace(/"[^"]*"/g, '""'));
-  const cells = lines.flatMap((line) => line.split(delimiter).slice(1)).filter((cell) => cell.trim() !== "");
-  return !delimiter.includes(" ") && cells.length > 0 && cells.every((cell) => cell.startsWith(" "));
+  const cells = lines.flatMap((line) => line.split(delimiter).slice(1)).filter((cell) => /^(?!")\s*\S/.test(cell));
+  return (
+    !delimiter.includes(" ") &&
+    lines[0]?.includes(`${delimiter} `) === true &&
+    cells.every((cell) => cell.startsWith(" "))
+  );
 }
 
 function afterLines(text: string, count: number): number {
