@@ -1,6 +1,7 @@
 // Builds dist/. With --types it also writes the declarations.
 import { execFileSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
+import { relative } from "node:path";
 import { build } from "esbuild";
 import { noticesFor } from "./notices.mjs";
 
@@ -11,8 +12,11 @@ import { noticesFor } from "./notices.mjs";
 const required = (filter) => ({
   name: "required",
   setup(plugin) {
-    plugin.onResolve({ filter }, ({ path, kind }) =>
-      kind === "require-call" ? { path, external: true } : { path, namespace: "required", sideEffects: false },
+    // One stand-in for each importer: a shared one would be a chunk of its own.
+    plugin.onResolve({ filter }, ({ path, kind, importer }) =>
+      kind === "require-call"
+        ? { path, external: true }
+        : { path, suffix: `?${relative(".", importer)}`, namespace: "required", sideEffects: false },
     );
     plugin.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
       contents: `module.exports = require(${JSON.stringify(path)});`,
@@ -20,10 +24,11 @@ const required = (filter) => ({
   },
 });
 
-/** Small packages are bundled, as one file starts faster than fifty. Chunks keep the rest unread until it is needed. */
+/** Small packages are bundled, as one file starts faster than fifty. */
 const common = {
   bundle: true,
-  splitting: true,
+  minifyWhitespace: true,
+  lineLimit: 200,
   format: "esm",
   platform: "node",
   target: "node20.19",
@@ -40,10 +45,10 @@ const installed = {
   plugins: [required(/^(node:|esbuild$|@aws-sdk\/)/)],
 };
 
-/** For code that runs in a container, where nothing is installed. */
+/** For code that runs in a container, where nothing is installed. Chunks keep the SDK unread until it is needed. */
 const selfContained = {
   ...common,
-  minifyWhitespace: true,
+  splitting: true,
   minifySyntax: true,
   outExtension: { ".js": ".mjs" },
   plugins: [required(/^node:/)],
