@@ -29,7 +29,7 @@ export function locationOf(path: string): string {
   throw new FanfoldError(`${path} is neither a local path nor an s3:// location.`);
 }
 
-export async function listAll(storage: Storage, prefix: string): Promise<Entry[]> {
+async function listAll(storage: Storage, prefix: string): Promise<Entry[]> {
   const entries: Entry[] = [];
   for await (const entry of storage.list(prefix)) entries.push(entry);
   return entries.sort((a, b) => (a.location < b.location ? -1 : 1));
