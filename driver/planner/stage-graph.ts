@@ -1,4 +1,5 @@
-import type { BlockRef, PlanNode, Split } from "../../shared/protocol/plan.js";
+import type { BlockRef } from "../../shared/protocol/blocks.js";
+import type { PlanNode, Split } from "../../shared/protocol/plan.js";
 import type { TaskRequest } from "../../shared/protocol/task.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { Stage } from "../scheduler/stage.js";

@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import type { BlockRef } from "../../shared/protocol/plan.js";
+import type { BlockRef } from "../../shared/protocol/blocks.js";
 import type { LostOutput } from "../../shared/protocol/task.js";
 import type { Task } from "./task.js";
 

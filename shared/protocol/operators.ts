@@ -1,5 +1,5 @@
+import type { BlockRef } from "./blocks.js";
 import type { FileOperators } from "./files.js";
-import type { BlockRef } from "./plan.js";
 
 /** A job's callback. Rows have no types once they are in a plan. */
 export type Callback = (...args: unknown[]) => unknown;

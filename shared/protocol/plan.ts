@@ -2,6 +2,8 @@ import { FanfoldError } from "../errors.js";
 import type { StoredBlob } from "../storage/blobs.js";
 import type { OperatorName } from "./operators.js";
 
+export type { BlockRef, BlockSource } from "./blocks.js";
+
 /** What all tasks of a stage share. Functions and captured values are in `closures`; the rest is plain data. */
 export interface StageProgram {
   /** Parents come before their children. The last one gives the stage's rows. */
@@ -78,14 +80,6 @@ export interface Output {
   weight: number;
   /** Equal for equal content. */
   digest: number;
-}
-
-/** One block to read. `source` names the task that wrote it, for when it turns out to be lost. */
-export type BlockRef = Uint8Array | { location: string; start: number; end: number; source: BlockSource };
-
-export interface BlockSource {
-  stage: number;
-  partition: number;
 }
 
 /** The error for a result that passes {@link Sink.mostBytes}, in one task or in all together. */

@@ -3,7 +3,8 @@ import type { Encoded } from "../codec/encoded.js";
 import type { Needs } from "../codec/realm.js";
 import type { StoredBlob } from "../storage/blobs.js";
 import type { RequestCounts } from "../storage/s3-client.js";
-import type { BlockSource, Output, Split } from "./plan.js";
+import type { BlockSource } from "./blocks.js";
+import type { Output, Split } from "./plan.js";
 
 export interface Attempt {
   stage: number;

@@ -1,7 +1,7 @@
 // A model of Lambda and S3 in virtual time. Tasks are computed by the real task runtime.
 import type { Backend, Delivery } from "../../driver/backends/backend.js";
 import { pack, unpack } from "../../shared/codec/table.js";
-import type { BlockRef } from "../../shared/protocol/plan.js";
+import type { BlockRef } from "../../shared/protocol/blocks.js";
 import { attemptName, type FailureKind, type LostOutput, type TaskRequest } from "../../shared/protocol/task.js";
 import { Storage } from "../../shared/storage/storage.js";
 import { MissingError, type ReadRange } from "../../shared/storage/store.js";
