@@ -4,6 +4,7 @@ import { FanfoldError } from "../../shared/errors.js";
 import type { ClusterOptions } from "../cloud/cluster.js";
 import type { CloudHistory } from "../cloud/history.js";
 import type { CloudRun } from "../cloud/records.js";
+import { isOpen } from "../history/history.js";
 import type { SubmitOptions } from "../run/settings.js";
 import { describeRun, printFinding, runAsJson } from "./cloud-text.js";
 import { exit } from "./exit.js";
@@ -78,7 +79,7 @@ async function status(history: CloudHistory, found: CloudRun, flags: { wait?: tr
   const result = run.status === "succeeded" ? await history.result(run.runId) : undefined;
   const text = flags.json ? runAsJson(run, result) : describeRun(run, history.documents.now(), result);
   process.stdout.write(`${text}\n`);
-  if (!["queued", "running", "succeeded"].includes(run.status)) await exit(1);
+  if (!isOpen(run) && run.status !== "succeeded") await exit(1);
 }
 
 async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { follow?: true }): Promise<void> {
@@ -97,7 +98,7 @@ async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { fo
 }
 
 async function cancel(history: CloudHistory, run: CloudRun, options: ClusterOptions): Promise<void> {
-  if (run.status === "queued" || run.status === "running") {
+  if (isOpen(run)) {
     await (await import("../cloud/launch.js")).cancel(history.documents, options, run.runId);
   }
   const { runId, status } = await history.ended(run.runId);

@@ -2,11 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
 import { FanfoldError } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
+import { isOpen } from "../history/history.js";
+import { matchId } from "../history/match-id.js";
 import type { TimedEvent } from "../run/events.js";
 import { ChunkReader, type LogFolder } from "./chunks.js";
 import { type ClusterOptions, findCluster } from "./cluster.js";
 import { Documents } from "./documents.js";
-import { type CloudRun, isOpen, readRecord } from "./records.js";
+import { type CloudRun, readRecord } from "./records.js";
 
 /** A piece of what a run printed, on stdout (1) or stderr (2). */
 export type Printed = [stream: 1 | 2, text: string];
@@ -39,9 +41,8 @@ export class CloudHistory {
   async find(id: string): Promise<CloudRun> {
     let found = /^[\w-]+$/.test(id) ? await readRecord(this.documents, id) : undefined;
     if (!found && id !== "") {
-      const ids = (await this.documents.list("runs/")).filter((name) => name.startsWith(id) || name.endsWith(id));
-      if (ids.length > 1) throw new FanfoldError(`${ids.length} runs have ids like ${id}. Give more of the id.`);
-      if (ids[0]) found = await readRecord(this.documents, ids[0]);
+      const runId = matchId(await this.documents.list("runs/"), id);
+      if (runId) found = await readRecord(this.documents, runId);
     }
     if (found) return found.value;
     throw new FanfoldError(

@@ -6,6 +6,7 @@ import { type DetachedEvent, LONGEST_QUEUE_SECONDS, type TickEvent } from "../..
 import { CODE_PREFIX } from "../../shared/protocol/loader.js";
 import { Storage } from "../../shared/storage/storage.js";
 import { permanentError } from "../backends/lambda-errors.js";
+import { isOpen } from "../history/history.js";
 import { newRunId } from "../run/home.js";
 import type { Documents } from "./documents.js";
 import { CANCELLED, type CloudRun, LEASE_MS, readRecord, swapRecord } from "./records.js";
@@ -64,7 +65,7 @@ export async function cancel(documents: Documents, aws: AwsSettings, runId: stri
 export async function rerun(documents: Documents, aws: AwsSettings, old: CloudRun, force: boolean): Promise<string> {
   const { name, driver, scheduledTime, status } = old;
   if (!scheduledTime) throw new FanfoldError(`The run ${old.runId} was not scheduled. Submit its job again.`);
-  if (status === "queued" || status === "running") {
+  if (isOpen(old)) {
     throw new FanfoldError(`The run ${old.runId} is still ${status}. Wait for it, or cancel it.`);
   }
   if (status === "succeeded" && !force) {

@@ -1,3 +1,4 @@
+import { isOpen } from "../history/history.js";
 import type { RunStatus, RunTotals } from "../run/events.js";
 import type { Documents, Versioned } from "./documents.js";
 
@@ -28,8 +29,6 @@ export interface CloudRun {
 
 /** How long a driver may be silent. Under a minute, so that Lambda's first retry finds a killed driver lost. */
 export const LEASE_MS = 45_000;
-
-export const isOpen = ({ status }: CloudRun): boolean => status === "queued" || status === "running";
 
 /** The record of a run, with `lost` for the status of one whose driver has been silent for too long. */
 export async function readRecord(documents: Documents, runId: string): Promise<Versioned<CloudRun> | undefined> {

@@ -34,6 +34,7 @@ export interface History {
 /** What the page is sent: a run's events, between two of these. A run that never started has no events. */
 export type PageEvent = TimedEvent | { type: "listing"; listing: RunListing };
 
-export const isOpen = ({ status }: RunListing): boolean => status === "running" || status === "queued";
+/** Whether a run has yet to end. */
+export const isOpen = ({ status }: { status: ListedStatus }): boolean => status === "running" || status === "queued";
 
 export const newestFirst = (a: RunListing, b: RunListing): number => b.startedAt - a.startedAt;

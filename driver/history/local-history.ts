@@ -7,6 +7,7 @@ import { isRunning } from "../run/home.js";
 import { logFolder, logPath } from "../run/log-file.js";
 import { type History, newestFirst, type RunListing } from "./history.js";
 import { checkStart, LogReader } from "./log-reader.js";
+import { matchId } from "./match-id.js";
 import { RunTally } from "./tally.js";
 
 type Start = RunStarted & { time: number };
@@ -32,10 +33,8 @@ export class LocalHistory implements History {
   }
 
   async find(id: string): Promise<RunListing | undefined> {
-    const ids = await this.#ids();
-    const like = ids.includes(id) ? [id] : ids.filter((name) => id && (name.startsWith(id) || name.endsWith(id)));
-    if (like.length > 1) throw new FanfoldError(`${like.length} runs have ids like ${id}. Give more of the id.`);
-    return like[0] === undefined ? undefined : this.#describe(like[0]);
+    const runId = matchId(await this.#ids(), id);
+    return runId === undefined ? undefined : this.#describe(runId);
   }
 
   async *events(runId: string, until?: AbortSignal): AsyncGenerator<TimedEvent[]> {

@@ -1,6 +1,8 @@
 // Parquet's types as JavaScript values. Where the library would round or merge values, it is made to give them raw.
+
 import { isUtf8 } from "node:buffer";
 import type { ParquetParsers, SchemaElement, SchemaTree } from "hyparquet";
+import { asBuffer } from "../../../shared/bytes.js";
 import { parseExactly } from "../json/parse.js";
 
 export type Convert = (value: unknown) => unknown;
@@ -98,8 +100,6 @@ function prepareLeaf(element: SchemaElement): Convert | undefined {
   const isBinary = type === undefined && element.type?.endsWith("BYTE_ARRAY");
   return isBinary ? orNull((bytes) => new Uint8Array(bytes as Uint8Array)) : undefined;
 }
-
-const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length);
 
 function unscaled(raw: unknown): bigint {
   if (!(raw instanceof Uint8Array)) return BigInt(raw as number | bigint);

@@ -1,6 +1,8 @@
 // A file's bytes: bounded ranges, read ahead, and unpacked when the file is gzip.
+
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
+import { asBuffer } from "../../../shared/bytes.js";
 import { codeOf, FanfoldError, messageOf } from "../../../shared/errors.js";
 import type { FilePiece } from "../../../shared/protocol/files.js";
 import { evenChunks } from "../../../shared/storage/even-chunks.js";
@@ -11,8 +13,6 @@ export const SAMPLE_BYTES = 64 * 1024;
 /** A file up to this size takes one request. */
 const SMALL_FILE = 1024 * 1024;
 const LARGEST_EXTRA_RANGE = 16 * 1024 * 1024;
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** The content of one file. In a gzip file, offsets count the unpacked bytes. */
 export class FileBytes {
