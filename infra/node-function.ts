@@ -5,7 +5,7 @@ import { acknowledge } from "./acknowledge.js";
 
 export type NodeFunctionProps = Omit<FunctionProps, "runtime" | "handler">;
 
-/** The folder of a function's built code. The build puts them beside every chunk of the constructs. */
+/** The folder of a function's built code. The build puts them beside the constructs. */
 export const builtCode = (name: "loader" | "driver-function" | "emptier"): string =>
   fileURLToPath(new URL(name, import.meta.url));
 
