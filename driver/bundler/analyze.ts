@@ -1,6 +1,7 @@
 import { type AnyNode, type Program, parse } from "acorn";
 import { analyze as analyzeScopes, type Scope, type ScopeManager, type Variable } from "eslint-scope";
 import type { Capture } from "../../shared/closures/sites.js";
+import { changeAt, isReadAfter } from "./changes.js";
 import { type ClassNode, contains, type FunctionNode, isClass, isFunction, type Span, walk } from "./syntax.js";
 
 /** A function or class, and what it takes from around it. */
@@ -41,8 +42,13 @@ export function analyze(code: string, file: string, isJob: boolean): Analysis {
   const scopes = analyzeScopes(program as never, { ecmaVersion: 2022, sourceType: "module", ignoreEval: true });
   const moduleScope = scopes.acquire(program as never, true) as Scope;
   const closures = new Map<AnyNode, Closure>();
+  const uses = new Map<number, Variable>();
+  for (const { identifier, resolved } of scopes.scopes.flatMap((scope) => scope.references)) {
+    if (resolved) uses.set(spanOf(identifier).start, resolved as Variable);
+  }
 
   walk(program, (node, above) => {
+    noteChange(node, above, closures, uses);
     if (isClass(node) || (isFunction(node) && above.at(-1)?.type !== "MethodDefinition")) {
       const closure: Closure = { node, above: [...above], captures: [], imports: new Map() };
       addVariables(closure, scopes, file, isJob ? undefined : moduleScope);
@@ -50,10 +56,6 @@ export function analyze(code: string, file: string, isJob: boolean): Analysis {
     } else noteLexicalUse(node, above, closures);
   });
 
-  const uses = new Map<number, Variable>();
-  for (const { identifier, resolved } of scopes.scopes.flatMap((scope) => scope.references)) {
-    if (resolved) uses.set(spanOf(identifier).start, resolved as Variable);
-  }
   return { program, closures: [...closures.values()], topLevel: moduleScope.variables as Variable[], uses };
 }
 
@@ -105,6 +107,16 @@ function cellOf({ references, scope, identifiers, defs }: Variable, file: string
   if (isConstant || !assigned || !identifiers[0]) return undefined;
   const reads = references.filter((use) => use.isRead()).map((use) => spanOf(use.identifier).start);
   return { id: `${file}@${spanOf(identifiers[0]).start}`, reads };
+}
+
+function noteChange(node: AnyNode, above: AnyNode[], closures: Map<AnyNode, Closure>, uses: Analysis["uses"]): void {
+  const change = changeAt(node);
+  const variable = change && uses.get(change[0].start);
+  if (!variable) return;
+  for (const outer of above) {
+    const capture = closures.get(outer)?.captures.find((known) => known.variable === variable);
+    if (capture && !capture.changed && isReadAfter(variable, outer)) capture.changed = change[1];
+  }
 }
 
 /** Notes `this`, `super`, `new.target` and `#names` in the closures that take them from outside. */

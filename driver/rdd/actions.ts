@@ -3,6 +3,7 @@ import type { Action } from "../planner/action.js";
 import type { RddNode } from "../planner/node.js";
 import { indices } from "../planner/stage-graph.js";
 import { callback, emptyError, optionalCallback, wholeNumber } from "./arguments.js";
+import { warnOfComparator } from "./callback-warnings.js";
 import type { GraphBuilder } from "./graph.js";
 import { localIterator } from "./local-iterator.js";
 import { NumberActions } from "./number-actions.js";
@@ -34,6 +35,7 @@ async function best<T>(
   { n, key, largest }: { n: number; key: ((row: T) => unknown) | undefined; largest: boolean },
 ): Promise<T[]> {
   const args = { n: wholeNumber(graph.site, n, "n", 0), key: optionalCallback(graph.site, key, "the key"), largest };
+  if (args.key) warnOfComparator(graph.run, graph.site, args.key);
   if (n === 0) return [];
   const ranked = (await action.compute(graph.step(node, "best", args))).flat(2) as [unknown, T][];
   ranked.sort(([a], [b]) => (largest ? compareKeys(b, a) : compareKeys(a, b)));

@@ -5,6 +5,7 @@ import { Mistakes } from "../mistakes/mistakes.js";
 import { arranged, changingKeys, keepingKeys, meetingPlace } from "../planner/layouts.js";
 import type { CallSite, Layout, NodeDefinition, Planning, RddNode } from "../planner/node.js";
 import type { Run } from "../run/run.js";
+import { warnOfCallback } from "./callback-warnings.js";
 
 /** What can be said of a node without running an action. */
 export interface Outline {
@@ -52,6 +53,7 @@ export class GraphBuilder {
     args: ArgsOf<Name>,
     layout: NodeDefinition["layout"] = changingKeys,
   ): RddNode {
+    warnOfCallback(this.run, this.site, operator, args);
     return this.node<Name>({ operator, args, parents: [parent], layout });
   }
 

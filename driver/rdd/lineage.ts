@@ -1,7 +1,8 @@
+import { inspect } from "node:util";
 import { Refusal } from "../../shared/codec/refusal.js";
-import { messageOf } from "../../shared/errors.js";
+import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { Action } from "../planner/action.js";
-import type { CallSite, RddNode } from "../planner/node.js";
+import { type CallSite, describeSite, type RddNode } from "../planner/node.js";
 import { locate } from "../run/job-errors.js";
 import type { Run } from "../run/run.js";
 import { DRIVER_ONLY } from "../variables/realm.js";
@@ -87,6 +88,19 @@ export abstract class Lineage<T> {
   /** How many partitions it has. Async, because those of a file source are known only once it is listed. */
   getNumPartitions(): Promise<number> {
     return this.act("getNumPartitions", async (action) => (await action.layoutOf(this.node)).count);
+  }
+
+  /** @internal What `console.log` and our messages show. */
+  [inspect.custom](): string {
+    return `[RDD of ${describeSite(this.node.site)}]`;
+  }
+
+  /** @internal A job that returns an RDD has forgotten its action. */
+  toJSON(): never {
+    throw new FanfoldError(
+      `The RDD of ${describeSite(this.node.site)} cannot be written as JSON, because only an action computes its rows. ` +
+        "Await one, such as collect() or take(10), and use what it gives.",
+    );
   }
 
   /** @internal */

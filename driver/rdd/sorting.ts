@@ -1,21 +1,9 @@
-import type { Callback } from "../../shared/protocol/operators.js";
 import { keepingKeys } from "../planner/layouts.js";
-import { describeSite } from "../planner/node.js";
 import { badArgument, callback, flag, optionalPartitionCount, partitionCount } from "./arguments.js";
 import { ByKey } from "./by-key.js";
-import type { GraphBuilder } from "./graph.js";
+import { warnOfComparator } from "./callback-warnings.js";
 import { rangesOf } from "./ranges.js";
 import type { Pairs, RDD } from "./rdd.js";
-
-/** `(a, b) => a - b` is a habit from Array's sort. It is no error, since a key function may have optional parameters. */
-function warnOfComparator({ run, site }: GraphBuilder, key: Callback): void {
-  if (key.length < 2 || key === Number.parseInt) return;
-  const place = describeSite(site);
-  run.warn(
-    `comparator ${place}`,
-    `The callback of ${place} takes two arguments, but gets one row. Return that row's key, not a comparison.`,
-  );
-}
 
 /** Transformations that say where each row goes. Numbers sort as numbers, and arrays item by item. */
 export abstract class Sorting<T> extends ByKey<T> {
@@ -27,7 +15,7 @@ export abstract class Sorting<T> extends ByKey<T> {
         ascending: flag(graph.site, ascending, "ascending"),
         count: optionalPartitionCount(graph.site, partitions),
       };
-      warnOfComparator(graph, ranges.key);
+      warnOfComparator(graph.run, graph.site, ranges.key);
       const pairs = graph.step(this.node, "keyBy", { f: ranges.key });
       const shuffled = graph.shuffle(pairs, (planning) => rangesOf(graph, this.node, ranges, planning));
       return graph.reshape(graph.step(shuffled, "sort", { ascending }), "value");

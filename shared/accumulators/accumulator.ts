@@ -35,4 +35,9 @@ export abstract class BuiltinAccumulator<In, Out, State> extends Accumulator<In,
   merge(other: Accumulator<In, Out>): void {
     this.mergeState((other as this).state());
   }
+
+  /** @internal Its state is private, so a job that returns it would print `{}`. */
+  toJSON(): Out {
+    return this.value;
+  }
 }

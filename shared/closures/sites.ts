@@ -19,6 +19,8 @@ export interface Capture {
   name: string;
   /** Set for a variable that some function assigns to. Closures that share it share one {@link Cell} when rebuilt. */
   cell?: { id: string; reads: number[] };
+  /** How the closure changes the value in place. Set only when the code around the closure reads it afterwards. */
+  changed?: "method" | "property";
   /** Needed to create a class, as a computed key is. Other captures are bound afterwards, so they may form cycles. */
   early?: boolean;
   /** A `static #field`, which only the class's own {@link Access} can set. */

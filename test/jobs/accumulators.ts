@@ -29,6 +29,11 @@ class Longest extends Accumulator<string, string> {
 }
 
 export default cases({
+  "an accumulator's JSON is its value": async (sc) => {
+    const [total, seen] = [sc.longAccumulator(), sc.collectionAccumulator()];
+    await sc.range(1, 4, 1, 1).foreach((x) => [total.add(x), seen.add(x)]);
+    assert.equal(JSON.stringify({ total, seen }), '{"total":6,"seen":[1,2,3]}');
+  },
   "a long accumulator is exact past 2^53, and back below it": async (sc) => {
     const total = sc.longAccumulator();
     await sc.range(0, 6, 1, 2).foreach(() => total.add(2 ** 53 - 1));

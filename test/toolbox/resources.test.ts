@@ -92,11 +92,28 @@ test("a job that leaves an iterator unfinished still ends", async () => {
   expect((await run(job)).result).toBe(7);
 });
 
-test("sortBy warns of a comparator, and takes parseInt as a key", async () => {
+test("habits from arrays are warned of, and their correct look-alikes are not", async () => {
   const job = jobWith(`const digits = sc.parallelize(["10", "9"], 1);
     digits.sortBy((a, b) => a - b);
+    await digits.top(0, (a, b) => a - b);
+    digits.filter((x, i) => i > 0);
+    const list = [], counts = {}, seen = new Set(), memo = new Map(), total = sc.longAccumulator();
+    digits.map((x) => list.push(x));
+    digits.mapPartitions((rows) => [...rows].map((x) => counts[x]++));
+    digits.filter((x) => seen.add(x));
+    digits.map((x) => memo.set(x, total.add(1))).map((x) => memo.get(x));
+    const padded = (x, width) => x.padStart(width ?? 3);
+    digits.map(padded).map(JSON.parse).mapPartitionsWithIndex((i, rows) => rows);
+    void [list.length, counts.a, seen.size, total.add(0)];
     return digits.sortBy(parseInt).collect();`);
   const { stdout, stderr } = await cli(["submit", job]);
   expect(stdout).toBe('["9","10"]\n');
-  expect(stderr.match(/job\.ts:\d+ takes two arguments/g)).toEqual(["job.ts:2 takes two arguments"]);
+  expect(stderr.match(/(?<=^warning: .*job\.ts:)[^,]*/gm)).toEqual([
+    "2 takes two arguments",
+    "3 takes two arguments",
+    "4 has a second parameter",
+    "6 changes `list`",
+    "7 changes `counts`",
+    "8 changes `seen`",
+  ]);
 });
