@@ -88,29 +88,37 @@ export class Accumulators {
         deltas ? (decode(deltas.bytes, this.#realm) as Delta[]).map((delta) => ({ ...delta, attempt })) : [],
       );
 
-    const deltas = decodeAll();
     const scopes = new Set<string>();
-    const counts = deltas.map(({ handle, scope }) => {
-      const key = `${handle}/${scope}`;
-      return scope === undefined || (!this.#countedScopes.has(key) && !scopes.has(key) && Boolean(scopes.add(key)));
-    });
-    // The job's own merges are tried on copies first, with deltas of their own, since a merge may change either.
+    const deltas = decodeAll().map((delta) => ({ ...delta, counts: this.#claim(delta, scopes) }));
+    // A merge of the job's own may change its arguments, so the trial gets deltas of its own.
     if (deltas.some(({ handle }) => this.#mayThrow(handle))) {
-      const trials = new Map<number, AnyAccumulator>();
-      for (const [i, { handle, state }] of decodeAll().entries()) {
-        if (!counts[i] || !this.#mayThrow(handle)) continue;
-        this.#merge(
-          handle,
-          state,
-          (real) => trials.get(handle) ?? (trials.set(handle, real.copy()).get(handle) as AnyAccumulator),
-        );
-      }
+      this.#tryOnCopies(decodeAll().filter((_, i) => deltas[i]?.counts));
     }
-    const judged = deltas.map((delta, i) => ({ ...delta, counts: counts[i] as boolean }));
-    const merged = this.watcher?.merging(judged, decodeAll);
-    for (const [i, { handle, state }] of deltas.entries()) if (counts[i]) this.#merge(handle, state, (real) => real);
+    const merged = this.watcher?.merging(deltas, decodeAll);
+    for (const { handle, state, counts } of deltas) if (counts) this.#merge(handle, state, (real) => real);
     for (const key of scopes) this.#countedScopes.add(key);
     merged?.();
+  }
+
+  /** Whether a delta counts. Of those with one `once` scope only the first does, and its scope joins `claimed`. */
+  #claim({ handle, scope }: Delta, claimed: Set<string>): boolean {
+    if (scope === undefined) return true;
+    const key = `${handle}/${scope}`;
+    if (this.#countedScopes.has(key) || claimed.has(key)) return false;
+    claimed.add(key);
+    return true;
+  }
+
+  /** Throws what the job's own merges would, before any accumulator has changed. */
+  #tryOnCopies(deltas: Delta[]): void {
+    const copies = new Map<number, AnyAccumulator>();
+    for (const { handle, state } of deltas) {
+      if (!this.#mayThrow(handle)) continue;
+      this.#merge(handle, state, (real) => {
+        if (!copies.has(handle)) copies.set(handle, real.copy());
+        return copies.get(handle) as AnyAccumulator;
+      });
+    }
   }
 
   #mayThrow(handle: number): boolean {
