@@ -2,7 +2,7 @@ import { cellsIn } from "../../shared/codec/captured-cells.js";
 import { needsOf } from "../../shared/codec/encoded.js";
 import type { RddNode } from "../planner/node.js";
 import type { StageNode } from "../planner/stage-graph.js";
-import { argumentOf, type StageDefinition } from "../planner/stage-plan.js";
+import type { StageDefinition } from "../planner/stage-plan.js";
 import type { Run } from "../run/run.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { Registered } from "../variables/accumulators.js";
@@ -65,7 +65,7 @@ export class Mistakes {
 
     const { graph, snapshot } = definition;
     const { code } = this.#run.realm;
-    const rootOf = ({ node, source }: StageNode) => (source ? null : snapshot.add(node.args, argumentOf(node.site)));
+    const rootOf = ({ node, source }: StageNode) => (source ? null : snapshot.addArgument(node.args, node.site));
     const closures = snapshot.reachedFrom(graph.nodes.map(rootOf));
     this.#under.stageUsed(needsOf(closures, code).handles);
     this.#assignments.stageRan([...cellsIn(closures, code)], new Set(fresh.flatMap(({ assigned = [] }) => assigned)));

@@ -10,7 +10,7 @@ import { MOST_LOSSES_OF_ONE_BLOCK } from "../scheduler/task-set.js";
 import { type CallSite, describeSite, type Layout, lineage, type Planning, type RddNode } from "./node.js";
 import { Snapshot } from "./snapshot.js";
 import { blockOf, indices, StageGraph } from "./stage-graph.js";
-import { argumentOf, type StageDefinition, StagePlan } from "./stage-plan.js";
+import { type StageDefinition, StagePlan } from "./stage-plan.js";
 
 export interface ComputeOptions {
   /** All of them, when left out. */
@@ -42,7 +42,7 @@ export class Action implements Planning {
   capture(root: RddNode): void {
     for (const node of lineage(root, isStored)) {
       if (isStored(node)) continue;
-      this.#snapshot.add(node.args, argumentOf(node.site));
+      this.#snapshot.addArgument(node.args, node.site);
       node.encodeRows?.();
     }
   }

@@ -2,6 +2,7 @@ import { type Encoded, packTable } from "../../shared/codec/encoded.js";
 import { GraphWriter } from "../../shared/codec/graph-writer.js";
 import type { TableNode, Token } from "../../shared/codec/table.js";
 import type { DriverRealm } from "../variables/realm.js";
+import type { CallSite } from "./node.js";
 
 /**
  * The closures of an action, with what they capture, as they were when it started.
@@ -21,6 +22,11 @@ export class Snapshot {
   /** A value that was added before is not read again. */
   add(value: unknown, subject: string): Token {
     return this.#writer.add(value, subject);
+  }
+
+  /** As {@link add}, for what the job passed to a method. */
+  addArgument(value: unknown, site: CallSite): Token {
+    return this.add(value, `An argument of ${site.method}`);
   }
 
   /** The nodes that these roots lead to. */

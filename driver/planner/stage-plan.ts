@@ -32,8 +32,6 @@ export interface StageDefinition {
   counted: boolean;
 }
 
-export const argumentOf = (site: CallSite): string => `An argument of ${site.method}`;
-
 /** Turns a stage's graph and closures into requests for a backend. */
 export class StagePlan implements ShuffleWork {
   readonly #run: Run;
@@ -96,8 +94,8 @@ export class StagePlan implements ShuffleWork {
     ]);
     const closures = snapshot.extract([
       snapshot.codecs,
-      snapshot.add(partitioning, argumentOf(site)),
-      ...graph.nodes.map(({ node, source }) => (source ? null : snapshot.add(node.args, argumentOf(node.site)))),
+      snapshot.addArgument(partitioning, site),
+      ...graph.nodes.map(({ node, source }) => (source ? null : snapshot.addArgument(node.args, node.site))),
       ...ofRows.handles.map((handle) => snapshot.add(realm.lookUp(handle), "A row")),
     ]);
 
