@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { clientConfig } from "../../shared/aws/client-config.js";
+import { asBuffer } from "../../shared/bytes.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import {
@@ -17,6 +18,7 @@ import { MARKER_GONE, markerOf, QUICK_ATTEMPT_MS } from "../../shared/protocol/r
 import type { Storage } from "../../shared/storage/storage.js";
 import { archive, runtimeFiles } from "../bundler/archive.js";
 import type { BundleFiles } from "../bundler/bundle.js";
+import { type AbortableInvoke, abortableCalls } from "./abortable-calls.js";
 import { type Backend, type Delivery, STOPPED_EARLY } from "./backend.js";
 import { failureOfCall, failureOfFunction, permanentError } from "./lambda-errors.js";
 
@@ -71,6 +73,7 @@ export class LambdaBackend implements Backend {
   readonly memoryMb: number;
   readonly defaultParallelism: number;
   readonly #client: LambdaClient;
+  readonly #invoke: AbortableInvoke;
   readonly #storage: Storage;
   readonly #codeFolder: string;
   readonly #inFlight = new Set<Promise<unknown>>();
@@ -91,6 +94,7 @@ export class LambdaBackend implements Backend {
     this.defaultParallelism = DEFAULT_PARALLELISM;
     // The SDK's own retries would run one attempt id several times.
     this.#client = new LambdaClient({ ...clientConfig(storage.aws, concurrency), maxAttempts: 1 });
+    this.#invoke = abortableCalls(this.#client);
   }
 
   async deploy(files: BundleFiles): Promise<void> {
@@ -133,7 +137,7 @@ export class LambdaBackend implements Backend {
   }
 
   async #call(payload: Uint8Array, abortSignal: AbortSignal): Promise<Delivery> {
-    const encoded = Buffer.from(payload.buffer, payload.byteOffset, payload.length).toString("base64");
+    const encoded = asBuffer(payload).toString("base64");
     const event = { version: LOADER_VERSION, ...this.#code, payload: encoded };
     const command = new InvokeCommand({
       FunctionName: this.executor.name,
@@ -142,8 +146,8 @@ export class LambdaBackend implements Backend {
     const sent = performance.now();
     let result: LoaderResult;
     try {
-      const { FunctionError, Payload = new Uint8Array() } = await this.#client.send(command, { abortSignal });
-      const body = JSON.parse(Buffer.from(Payload.buffer, Payload.byteOffset, Payload.length).toString());
+      const { FunctionError, Payload = new Uint8Array() } = await this.#invoke(command, abortSignal);
+      const body = JSON.parse(asBuffer(Payload).toString());
       if (FunctionError) return { failure: failureOfFunction(body ?? {}) };
       result = body;
     } catch (error) {
