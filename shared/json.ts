@@ -15,7 +15,7 @@ const DEEPEST_PLAIN = 32;
 
 /** Whether `JSON.stringify`, which is several times as fast, gives the same. */
 function isPlain(value: unknown, depth: number): boolean {
-  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value === "number") return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
   if (typeof value !== "object" || value === null) return typeof value !== "bigint";
   if (depth > DEEPEST_PLAIN) return false;
   const prototype = Object.getPrototypeOf(value);
@@ -28,6 +28,8 @@ function isPlain(value: unknown, depth: number): boolean {
 function write(value: unknown, above: unknown[]): string | undefined {
   if (typeof value === "bigint") return value.toString();
   if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`;
+  // Its digits would be read back as an exact integer, and as another than it is.
+  if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) return value.toExponential();
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
   if (above.includes(value)) throw new FanfoldError("A value that contains itself cannot be written as JSON.");
   above.push(value);

@@ -77,7 +77,7 @@ export abstract class Saves<T> extends Actions<T> {
         escapeFormulas: oneOf(site, "escapeFormulas", options.escapeFormulas, [true, false]) ?? true,
       };
       const writer = (rows: RddNode, columns: string[], usual: boolean): RddNode =>
-        graph.step(rows, "writeCsv", { ...settings, columns, header: header ?? usual });
+        graph.step(rows, "writeCsv", { ...settings, columns, columnsGiven: Boolean(given), header: header ?? usual });
       if (given) return write(writer(this.node, given, true));
       return survey(false, (rows, { form, columns }) => writer(rows, [...columns.keys()], form !== "array"));
     });

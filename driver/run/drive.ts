@@ -150,10 +150,10 @@ async function runJob(run: Run, { settings, scheduledTime, signal }: Submission)
   }
   const result = await (job as Job)(new Context(run, scheduledTime), [...settings.args]);
   for (const site of run.signal.aborted ? [] : run.actions) {
-    run.warn(
-      `unawaited ${describeSite(site)}`,
-      `The job returned while ${describeSite(site)} was running, so that was stopped. Await it.`,
-    );
+    const message = `The job returned while ${describeSite(site)} was running, so that was stopped. Await it.`;
+    // Another action only gives a value, which nobody wanted.
+    if (/^(saveAs|foreach)/.test(site.method)) throw new FanfoldError(message);
+    run.warn(`unawaited ${describeSite(site)}`, message);
   }
   return result;
 }

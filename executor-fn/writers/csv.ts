@@ -45,16 +45,27 @@ export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">):
     // Readers skip a line of nothing but delimiters.
     return line.length <= Math.max(0, values.length - 1) * delimiter.length ? `""${line}` : line;
   };
+  /** The columns that no object has had so far. */
+  let unseen: string[] | undefined;
   const valuesOf = (row: unknown): unknown[] => {
     const form = formOf(row);
-    if (form === "object") return columns.map((name) => ownField(row as Record<string, unknown>, name));
+    if (form === "object") {
+      unseen ??= columns;
+      if (unseen.length > 0) unseen = unseen.filter((name) => !(name in (row as object)));
+      return columns.map((name) => ownField(row as Record<string, unknown>, name));
+    }
     const values = form === "array" ? (row as unknown[]) : [row];
     if (!header) return values;
     if (values.length <= columns.length) return columns.map((_, i) => values[i]);
     throw new FanfoldError(`The row ${preview(row)} has more cells than the ${columns.length} that \`columns\` names.`);
   };
   const lines = linesOf(rows(), (row) => lineOf(valuesOf(row)), header ? `${lineOf(columns)}\n` : "");
-  yield [await stagePart(task, lines, ".csv", compression)];
+  const part = await stagePart(task, lines, ".csv", compression);
+  for (const name of args.columnsGiven ? (unseen ?? []) : []) {
+    const message = `saveAsCsvFile wrote ${part.name} with an empty column ${preview(name)}: none of its rows has that field. Check the name in \`columns\`.`;
+    task.warn(`empty column ${rdd} ${name}`, message, rdd);
+  }
+  yield [part];
 }
 
 /** A delimiter of several characters can also be formed by a cell's end and the next delimiter. */

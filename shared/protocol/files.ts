@@ -15,9 +15,11 @@ export interface FilePiece extends Entry {
 
 /** A record that was skipped. */
 export interface BadRecord {
+  /** Of its file. */
   path: string;
   /** Of the record's first byte. In a gzip file it counts unpacked bytes. */
   offset: number;
+  /** What is wrong with it. */
   reason: string;
 }
 
@@ -84,6 +86,14 @@ export interface FileOperators {
   surveyRows: { args: { types: boolean } };
   writeText: { args: Compression };
   writeJson: { args: Compression };
-  writeCsv: { args: Compression & { columns: string[]; delimiter: string; header: boolean; escapeFormulas: boolean } };
+  writeCsv: {
+    args: Compression & {
+      columns: string[];
+      delimiter: string;
+      header: boolean;
+      escapeFormulas: boolean;
+      columnsGiven: boolean;
+    };
+  };
   writeParquet: { args: TableShape };
 }

@@ -81,3 +81,30 @@ test.each([
   expect(stderr).not.toMatch(/dist\/|node:internal|fanfold-job/);
   expect([status, stdout]).toEqual([expected, ""]);
 });
+
+test("a job that returns before its save has ended fails", async () => {
+  const job = jobWith("sc.range(0, 2).saveAsTextFile(args[0]);");
+  const { status, stderr } = await cli(["submit", job, "--", join(folderWith(), "out")]);
+  expect([status, stderr]).toEqual([
+    1,
+    expect.stringMatching(/returned while saveAsTextFile at .*job\.ts:1 was running/),
+  ]);
+});
+
+test("a job's own output reads back as it was, and slips that would be silent get a warning", async () => {
+  const job = jobWith(`
+    await sc.parallelize([["a", 2 ** 60], ["b", 2n ** 60n], ["c", 3]], 2).saveAsTextFile(args[0] + "/pairs");
+    await sc.parallelize([{ id: 1 }], 1).saveAsCsvFile(args[0] + "/table", { columns: ["id", "typo"] });
+    const pairs = await sc.jsonFile(args[0] + "/pairs").collect();
+    return [
+      pairs.length === 3 && pairs[0][1] === 2 ** 60 && pairs[1][1] === 2n ** 60n,
+      await sc.range(0, 3, 1, 1).mapPartitions((rows) => [rows.length]).collect(),
+      await sc.parallelize([["1", "a"]], 1).join(sc.parallelize([[1, "b"]], 1)).count(),
+    ];`);
+  const { stdout, stderr } = await cli(["submit", job, "--", folderWith()]);
+  expect(stdout).toBe("[true,[3],0]\n");
+  expect(stderr.match(/^warning: .*/gm)).toEqual([
+    expect.stringContaining("an empty column 'typo'"),
+    expect.stringContaining("numbers on one side and strings on the other"),
+  ]);
+});

@@ -42,6 +42,9 @@ function isJson(text: string): boolean {
   }
 }
 
+/** A job's part holds a row a line, as Fanfold and Spark both write it. */
+const NAMED_AS_LINES = /(\.jsonl|\.ndjson|[\\/]part-\d{5}[^\\/]*)(\.gz)?$/i;
+
 /** Tells JSON Lines from a document by the file's start, so that all of its pieces agree. */
 function formatOf({ sample, decoder, encoding, path }: TextFile): "lines" | "document" {
   const text = decoder.lenient(sample.subarray(encoding.textStart));
@@ -49,7 +52,7 @@ function formatOf({ sample, decoder, encoding, path }: TextFile): "lines" | "doc
   const opener = first.trimStart()[0];
   if (opener !== "[" && opener !== "{") return "lines";
   // One line that is an array may be a list of rows, or one row. Only the name can tell.
-  if (others.length === 0) return opener === "{" || /\.(jsonl|ndjson)(\.gz)?$/i.test(path) ? "lines" : "document";
+  if (others.length === 0) return opener === "{" || NAMED_AS_LINES.test(path) ? "lines" : "document";
   if (isJson(first.trim())) return "lines";
   // The first line is either the start of a document, or a malformed record among whole ones.
   if (isJson(text) || (first.trim() === opener && /^\s/.test(others[0] as string))) return "document";
