@@ -56,7 +56,7 @@ export class Action implements Planning {
           node.known = undefined;
           throw error;
         });
-      await node.known;
+      node.lastLayout = await node.known;
     }
     return root.known as Promise<Layout>;
   }

@@ -42,6 +42,10 @@ export interface RddNode extends NodeDefinition {
   site: CallSite;
   name?: string;
   wantsCache?: boolean;
+  /** Its rows are shuffled, unless they turn out to be in place. */
+  mayShuffle?: boolean;
+  /** The value of `known`, for what can't wait for a promise. */
+  lastLayout?: Layout;
   /** What actions have worked out and computed, for later ones to reuse. */
   known?: Promise<Layout> | undefined;
   cacheStage?: Stage | undefined;

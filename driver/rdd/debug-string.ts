@@ -1,5 +1,4 @@
 import { describeSite, type RddNode } from "../planner/node.js";
-import { outlineOf } from "./graph.js";
 
 /** One line for each call in `root`'s lineage. The parents of a call that has several are set in under it. */
 export function describeLineage(root: RddNode): string {
@@ -34,11 +33,11 @@ function callOf(last: RddNode): { own: RddNode[]; parents: RddNode[] } {
 }
 
 function notesOn(node: RddNode, own: RddNode[]): string[] {
-  const count = outlineOf(node).layout?.count;
-  const shuffles = own.map(outlineOf).filter(({ mayShuffle }) => mayShuffle);
+  const count = node.lastLayout?.count;
+  const shuffles = own.filter(({ mayShuffle }) => mayShuffle);
   const notes = count === undefined ? [] : [`${count} partition${count === 1 ? "" : "s"}`];
   if (shuffles.length > 0)
-    notes.push(shuffles.every(({ layout }) => layout && !layout.shuffled) ? "in place" : "shuffle");
+    notes.push(shuffles.every(({ lastLayout }) => lastLayout && !lastLayout.shuffled) ? "in place" : "shuffle");
   if (node.wantsCache) notes.push(node.cacheStage?.isComplete ? "cached" : "to be cached");
   return notes;
 }

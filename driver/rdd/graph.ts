@@ -7,17 +7,6 @@ import type { CallSite, Layout, NodeDefinition, Planning, RddNode } from "../pla
 import type { Run } from "../run/run.js";
 import { warnOfCallback } from "./callback-warnings.js";
 
-/** What can be said of a node without running an action. */
-export interface Outline {
-  mayShuffle?: boolean;
-  /** Once an action has worked it out. */
-  layout?: Layout;
-}
-
-const outlines = new WeakMap<RddNode, Outline>();
-
-export const outlineOf = (node: RddNode): Outline => outlines.get(node) ?? {};
-
 /** Makes the nodes for one call of an RDD method. */
 export class GraphBuilder {
   readonly site: CallSite;
@@ -31,17 +20,11 @@ export class GraphBuilder {
 
   /** Any node: a source when it has no parents, and a combination when it has several. */
   node<Name extends OperatorName>(definition: NodeDefinition & { operator: Name; args: ArgsOf<Name> }): RddNode {
-    const outline: Outline = {};
     const node: RddNode = {
       ...definition,
       id: this.run.nextId("rdd"),
       site: this.site,
-      async layout(parents, planning) {
-        outline.layout = await definition.layout(parents, planning);
-        return outline.layout;
-      },
     };
-    outlines.set(node, outline);
     Mistakes.of(this.run).nodeMade(node);
     return node;
   }
@@ -62,7 +45,7 @@ export class GraphBuilder {
     const node = this.step(parent, "concat", null, async ([layout], planning) =>
       arranged(layout as Layout, await choose(planning)),
     );
-    outlineOf(node).mayShuffle = true;
+    node.mayShuffle = true;
     return node;
   }
 

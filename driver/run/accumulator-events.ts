@@ -15,7 +15,6 @@ export interface JudgedDelta extends Delta {
 /** Turns what happens to named accumulators into the run's events. It changes none of them. */
 export class AccumulatorEvents {
   readonly #named = new Map<number, AnyAccumulator>();
-  readonly #names = new Set<string>();
 
   constructor(
     readonly emit: (event: RunEvent) => void,
@@ -24,12 +23,9 @@ export class AccumulatorEvents {
     readonly where: () => string,
   ) {}
 
-  registered(entry: { handle: number; accumulator: AnyAccumulator; name: string | undefined; once: boolean }): void {
-    const { handle, accumulator, once } = entry;
-    if (entry.name === undefined) return;
-    let { name } = entry;
-    for (let n = 2; this.#names.has(name); n++) name = `${entry.name} (${n})`;
-    this.#names.add(name);
+  registered(entry: { handle: number; accumulator: AnyAccumulator; label: string | undefined; once: boolean }): void {
+    const { handle, accumulator, label: name, once } = entry;
+    if (name === undefined) return;
     this.#named.set(handle, accumulator);
     this.emit({ type: "accumulator-created", handle, name, where: this.where(), once, value: this.#total(handle) });
   }

@@ -21,6 +21,8 @@ export interface Registered {
   handle: number;
   accumulator: AnyAccumulator;
   name: string | undefined;
+  /** The name in results and reports. One that is used again gets a number: "rows (2)". */
+  label: string | undefined;
   once: boolean;
 }
 
@@ -31,6 +33,7 @@ export class Accumulators {
   readonly uses = new AccumulatorUses<Registered>();
   readonly #realm: DriverRealm;
   readonly #registered = new Map<number, Registered>();
+  readonly #labels = new Set<string>();
   /** For accumulators with `once`: the scopes that have been counted, as `handle/rdd:partition`. */
   readonly #countedScopes = new Set<string>();
 
@@ -51,11 +54,19 @@ export class Accumulators {
     const handle = this.#realm.share(accumulator, {
       definition: () => this.uses.unnoticed(() => this.#define(registered)),
     });
-    const registered: Registered = { handle, accumulator, name, once };
+    const registered: Registered = { handle, accumulator, name, label: this.#labelFor(name), once };
     this.#registered.set(handle, registered);
     this.watcher?.registered(registered);
     this.uses.watch(registered);
     return accumulator;
+  }
+
+  #labelFor(name: string | undefined): string | undefined {
+    if (name === undefined) return undefined;
+    let label = name;
+    for (let n = 2; this.#labels.has(label); n++) label = `${name} (${n})`;
+    this.#labels.add(label);
+    return label;
   }
 
   #define({ accumulator, name, once }: Registered): AccumulatorDefinition {
@@ -135,19 +146,12 @@ export class Accumulators {
     }
   }
 
-  /** The values of the named accumulators. A name that is used again gets a number: "rows (2)". */
+  /** The values of the named accumulators, by their labels. */
   values(): Record<string, unknown> {
-    const values = new Map<string, unknown>();
-    for (const { accumulator, name } of this.#registered.values()) {
-      if (name === undefined) continue;
-      let key = name;
-      for (let n = 2; values.has(key); n++) key = `${name} (${n})`;
-      values.set(
-        key,
-        this.uses.unnoticed(() => totalOf(accumulator)),
-      );
-    }
-    return Object.fromEntries(values);
+    const named = [...this.#registered.values()].filter(({ label }) => label !== undefined);
+    return this.uses.unnoticed(() =>
+      Object.fromEntries(named.map(({ label, accumulator }) => [label, totalOf(accumulator)])),
+    );
   }
 }
 

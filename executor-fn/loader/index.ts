@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { createContainerHome } from "../../shared/aws/container-home.js";
+import { asBuffer } from "../../shared/bytes.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import {
   type Handler,
@@ -26,7 +27,7 @@ export async function handler(event: LoaderEvent): Promise<LoaderResult> {
     const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
     const host = { jobFolder, tempFolder: home, memoryMb, requests: code.takeRequestCounts() };
     const response = await handle(Buffer.from(event.payload, "base64"), host);
-    return { payload: Buffer.from(response.buffer, response.byteOffset, response.length).toString("base64") };
+    return { payload: asBuffer(response).toString("base64") };
   } catch (error) {
     // The runtime has its own copy of the class, so the name decides.
     return { error: messageOf(error), retryable: (error as Error)?.name !== FanfoldError.name };

@@ -5,16 +5,13 @@ import { asPair, type Batches, RowError } from "../operators/operator.js";
 import type { Task } from "../task/task.js";
 import { Buckets } from "./buckets.js";
 import { type Fold, FoldTable } from "./fold-table.js";
+import { FAN_OUT, MOST_LEVELS } from "./repartitioning.js";
 
 interface Place {
   task: Task;
   realm: Realm;
   rdd: number;
 }
-
-const FAN_OUT = 32;
-/** Keys that this many different hashes could not part are kept together, whatever they take. */
-const MOST_LEVELS = 8;
 
 /** Folds as far as memory allows, hands those totals on, and starts again. A key may come out more than once. */
 export async function* foldPartly(pairs: Batches, fold: Fold, { task, rdd }: Place): Batches {

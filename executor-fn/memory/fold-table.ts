@@ -1,6 +1,7 @@
 import { sizeOf } from "../../shared/codec/size.js";
 import { detached, KeyIndex } from "../../shared/keys/key-index.js";
 import { asPair, BATCH_ROWS, isThenable, type Pair } from "../operators/operator.js";
+import { MOST_KEYS } from "./repartitioning.js";
 
 export interface Fold {
   start(value: unknown): unknown;
@@ -12,8 +13,6 @@ const SAMPLES = 32;
 const SLOT_BYTES = 64;
 /** A total above this is taken to grow with its values, as a list does. */
 const GROWING = 1024;
-/** A Map holds 2^24 entries at most. */
-const MOST_KEYS = 2 ** 23;
 
 /** The running total of each key, in memory. */
 export class FoldTable {

@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
 import { pMapIterable } from "p-map";
 import { CorruptBlockError } from "../../shared/codec/frames.js";
-import type { BlockRef } from "../../shared/protocol/plan.js";
+import type { BlockRef } from "../../shared/protocol/blocks.js";
 import { LostBlockError, sizeOfBlock } from "../../shared/storage/blocks.js";
 import { MissingError } from "../../shared/storage/store.js";
 import { type Extent, SpillFile } from "../memory/spill-file.js";

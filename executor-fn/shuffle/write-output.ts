@@ -1,11 +1,6 @@
 import type { Needs, Realm } from "../../shared/codec/realm.js";
-import {
-  type BlockRef,
-  type Output,
-  type Partitioning,
-  resultTooLarge,
-  type Sink,
-} from "../../shared/protocol/plan.js";
+import type { BlockRef } from "../../shared/protocol/blocks.js";
+import { type Output, type Partitioning, resultTooLarge, type Sink } from "../../shared/protocol/plan.js";
 import { Buckets } from "../memory/buckets.js";
 import type { Batches } from "../operators/operator.js";
 import type { Task } from "../task/task.js";

@@ -37,7 +37,7 @@ export function encode(value: unknown, realm: Realm, subject: string, standalone
 }
 
 /** Every root of a packed table, in order. Its needs must have been loaded. */
-export function decodeAll(bytes: Uint8Array, realm: Realm): unknown[] {
+function decodeAll(bytes: Uint8Array, realm: Realm): unknown[] {
   const [nodes, roots] = unpack<[TableNode[], Token[]]>(bytes);
   const reader = new GraphReader(nodes, realm);
   return roots.map((root) => reader.read(root));

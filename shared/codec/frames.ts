@@ -1,5 +1,6 @@
 import { crc32 } from "node:zlib";
 import { pack as packShared } from "msgpackr/pack";
+import { asBuffer } from "../bytes.js";
 import { type Column, fromColumn, pairsToColumn, toColumn } from "./columns.js";
 import { needsOf } from "./encoded.js";
 import { GraphReader } from "./graph-reader.js";
@@ -74,7 +75,7 @@ export async function* decodeFrames(
     held.push(chunk);
     heldBytes += chunk.length;
     if (heldBytes < wanted) continue;
-    let bytes = held.length === 1 ? Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length) : Buffer.concat(held);
+    let bytes = held.length === 1 ? asBuffer(chunk) : Buffer.concat(held);
     for (;;) {
       wanted = bytes.length < HEADER ? HEADER : HEADER + bytes.readUInt32LE(0);
       if (bytes.length >= HEADER && (wanted > left || wanted === HEADER)) throw new CorruptBlockError("it is damaged");

@@ -1,5 +1,6 @@
 import { pack as packShared } from "msgpackr/pack";
 import { unpack as unpackAny } from "msgpackr/unpack";
+import { asBuffer } from "../bytes.js";
 
 /**
  * A graph of values is written as a table of nodes, so that cycles and sharing survive and depth needs no stack.
@@ -56,5 +57,5 @@ export function pack(data: unknown): Uint8Array {
 
 /** The reverse of {@link pack}. Bytes inside the result are views of `bytes`. */
 export function unpack<T>(bytes: Uint8Array): T {
-  return unpackAny(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)) as T;
+  return unpackAny(asBuffer(bytes)) as T;
 }

@@ -2,8 +2,6 @@ import { FanfoldError } from "../errors.js";
 import type { StoredBlob } from "../storage/blobs.js";
 import type { OperatorName } from "./operators.js";
 
-export type { BlockRef, BlockSource } from "./blocks.js";
-
 /** What all tasks of a stage share. Functions and captured values are in `closures`; the rest is plain data. */
 export interface StageProgram {
   /** Parents come before their children. The last one gives the stage's rows. */

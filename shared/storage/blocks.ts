@@ -1,6 +1,6 @@
 import { CorruptBlockError, decodeFrames } from "../codec/frames.js";
 import type { Realm } from "../codec/realm.js";
-import type { BlockRef, BlockSource } from "../protocol/plan.js";
+import type { BlockRef, BlockSource } from "../protocol/blocks.js";
 import type { Storage } from "./storage.js";
 import { MissingError } from "./store.js";
 

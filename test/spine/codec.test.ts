@@ -124,3 +124,24 @@ test("keys have one order, in which only equal keys tie", () => {
   });
   fc.assert(property, { numRuns: 2000 });
 });
+
+test("an index numbers keys as a Map does", () => {
+  const word = fc.string({ unit: fc.constantFrom("\0", "\u0001", "a", "ÿ", "Ā"), maxLength: 9 });
+  const key = fc.oneof(
+    word,
+    word.map((text) => text.repeat(7)),
+    fc.integer({ min: -3, max: 300 }),
+    fc.integer(),
+    fc.double(),
+  );
+  const property = fc.property(fc.array(fc.array(key, { maxLength: 200, size: "max" })), (batches) => {
+    const [index, oracle] = [new KeyIndex(), new Map()];
+    for (const keys of batches) {
+      expect(keys.map((each) => index.find(each))).toEqual(keys.map((each) => oracle.get(each)));
+      for (const each of keys) if (!oracle.has(each)) oracle.set(each, oracle.size);
+      const slots = keys.map((each) => index.slot(each));
+      expect(slots).toEqual(keys.map((each) => oracle.get(each)));
+    }
+  });
+  fc.assert(property, { numRuns: 100 });
+});
