@@ -29,6 +29,18 @@ const { only, peers, scale, runs, prepare } = new Command("npm run bench --")
   .parse()
   .opts();
 
+/** Lithops's workers may still be writing there just after its command has ended. */
+function clearScratch() {
+  for (let left = 10; ; left--) {
+    try {
+      return rmSync(scratch, { recursive: true, force: true });
+    } catch (error) {
+      if (error.code !== "ENOTEMPTY" || left === 0) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+    }
+  }
+}
+
 /** Adds a sample to each entrant in each round. The order turns, so that no engine always follows the same one. */
 async function race(name, workload, entrants) {
   const answers = new Map();
@@ -36,7 +48,7 @@ async function race(name, workload, entrants) {
   for (let round = 1; round <= runs; round++) {
     for (const [label, entrant] of order) {
       for (let left = entrant.repeats ?? 1; left > 0; left--) {
-        rmSync(scratch, { recursive: true, force: true });
+        clearScratch();
         mkdirSync(scratch);
         const sample = await measure(entrant.command, scratch).catch((error) => {
           throw new Error(`${label}: ${error.message}`);
@@ -80,7 +92,7 @@ for (const name of only) {
     process.exitCode = 1;
   }
   workload?.close?.();
-  rmSync(scratch, { recursive: true, force: true });
+  clearScratch();
   if (!prepare) writeFileSync(saved, markdown());
 }
 if (!prepare) {
