@@ -3,6 +3,7 @@ import { execFileSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { relative } from "node:path";
 import { build } from "esbuild";
+import { buildCommonJs } from "./common-js.mjs";
 import { noticesFor } from "./notices.mjs";
 
 /**
@@ -29,25 +30,29 @@ const common = {
   bundle: true,
   minifyWhitespace: true,
   lineLimit: 200,
-  format: "esm",
   platform: "node",
   target: "node20.19",
   mainFields: ["module", "main"],
   metafile: true,
   logLevel: "warning",
+};
+
+const asModule = {
+  ...common,
+  format: "esm",
   banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
 };
 
 /** For code that runs on the user's machine, beside its installed dependencies. */
 const installed = {
-  ...common,
+  ...asModule,
   external: ["aws-cdk-lib", "constructs", "cdk-nag"],
   plugins: [required(/^(node:|esbuild$|@aws-sdk\/)/)],
 };
 
 /** For code that runs in a container, where nothing is installed. Chunks keep the SDK unread until it is needed. */
 const selfContained = {
-  ...common,
+  ...asModule,
   splitting: true,
   minifySyntax: true,
   outExtension: { ".js": ".mjs" },
@@ -60,18 +65,25 @@ const builds = await Promise.all([
     ...installed,
     entryPoints: {
       index: "driver/index.ts",
-      cli: "driver/cli/main.ts",
+      cli: "driver/cli/start.ts",
       cdk: "infra/index.ts",
       app: "infra/app.ts",
       "pack-job": "infra/pack-job.ts",
     },
     outdir: "dist",
   }),
-  build({
-    ...selfContained,
-    entryPoints: ["executor-fn/handler.ts", "executor-fn/local-container.ts"],
-    outdir: "dist/executor",
-  }),
+  buildCommonJs("driver/cli/main.ts", "dist/commands.cjs", { ...common, external: ["esbuild", "@aws-sdk/*"] }),
+  buildCommonJs(
+    "executor-fn/handler.ts",
+    "dist/executor/handler.cjs",
+    { ...common, minifySyntax: true },
+    {
+      "aws.cjs": ["@aws-sdk/client-s3", "@aws-sdk/lib-storage"],
+      "parquet.cjs": ["hyparquet", "hyparquet-compressors", "hyparquet-writer"],
+      "chardet.cjs": ["chardet"],
+    },
+  ),
+  buildCommonJs("executor-fn/local-container.ts", "dist/executor/local-container.cjs", common),
   build({ ...selfContained, entryPoints: ["executor-fn/loader/index.ts"], outdir: "dist/loader" }),
   build({
     bundle: true,
@@ -88,7 +100,7 @@ const builds = await Promise.all([
 ]);
 writeFileSync(
   "dist/THIRD-PARTY-NOTICES.txt",
-  noticesFor(builds.flatMap(({ metafile }) => Object.keys(metafile.inputs))),
+  noticesFor(builds.flat().flatMap(({ metafile }) => Object.keys(metafile.inputs))),
 );
 
 if (process.argv.includes("--types")) {

@@ -1,13 +1,14 @@
-import { type ChildProcess, fork, spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { Host } from "../../shared/protocol/loader.js";
+import type { Duplex } from "node:stream";
+import { CHANNEL_FD, onMessage, type ResponseNote, sendMessage } from "../../shared/protocol/channel.js";
 import type { Failure } from "../../shared/protocol/task.js";
 import { RUNTIME_FOLDER } from "../bundler/archive.js";
 import type { Delivery } from "./backend.js";
+import type { Guard } from "./guard.js";
 
-const POSIX = process.platform !== "win32";
 const MEMORY_CHECK_MS = 100;
 const STDERR_KEPT = 4000;
 
@@ -24,35 +25,39 @@ export class LocalContainer {
   /** Resolves once the process is gone, with the reason. */
   readonly ended: Promise<Failure>;
   readonly #child: ChildProcess;
+  readonly #socket: Duplex | undefined;
   readonly #memoryMb: number;
   readonly #tempFolder: string;
   #stderr = "";
   #overMemory = false;
   #deliver: ((delivery: Delivery) => void) | undefined;
 
-  constructor(memoryMb: number, tempFolder: string, env: NodeJS.ProcessEnv) {
+  constructor(memoryMb: number, tempFolder: string, env: NodeJS.ProcessEnv, guard: Guard | undefined) {
     this.#memoryMb = memoryMb;
     this.#tempFolder = tempFolder;
     // In a process group of its own, which the programs that it starts share, and which Ctrl-C doesn't reach.
-    const child = fork(join(RUNTIME_FOLDER, "local-container.mjs"), {
-      execArgv: heapFlags(memoryMb),
+    const child = spawn(process.execPath, [...heapFlags(memoryMb), join(RUNTIME_FOLDER, "local-container.cjs")], {
       env,
-      serialization: "advanced",
-      stdio: ["ignore", "inherit", "pipe", "ipc"],
-      detached: POSIX,
+      stdio: ["ignore", "inherit", "pipe", "pipe"],
+      detached: guard !== undefined,
     });
     this.#child = child;
-    const guard = POSIX && child.pid ? startGuard(child.pid) : undefined;
+    if (child.pid) guard?.watch(child.pid);
     child.stderr?.on("data", (chunk) => {
       this.#stderr = (this.#stderr + chunk).slice(-STDERR_KEPT);
     });
-    child.on("message", (reply: { payload: Uint8Array } | { error: string }) => {
-      this.#deliver?.("error" in reply ? { failure: { kind: "storage", message: reply.error } } : reply);
-    });
+    // A process that could not be started for want of file descriptors has no streams.
+    this.#socket = child.stdio?.[CHANNEL_FD] as Duplex | undefined;
+    if (this.#socket) {
+      this.#socket.on("error", () => this.kill());
+      onMessage<ResponseNote>(this.#socket, ({ error }, payload) =>
+        this.#deliver?.(error === undefined ? { payload } : { failure: { kind: "storage", message: error } }),
+      );
+    }
     this.ended = new Promise<string>((resolve) => {
       child.once("exit", () => {
         this.isAlive = false;
-        guard?.stdin?.end();
+        guard?.clear(child.pid as number);
       });
       child.once("close", (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with status ${code}`));
       child.on("error", (error) => child.pid ?? resolve(`could not be started: ${error.message}`));
@@ -72,8 +77,8 @@ export class LocalContainer {
     try {
       return await new Promise<Delivery>((resolve) => {
         this.#deliver = resolve;
-        const host: Host = { jobFolder, tempFolder: this.#tempFolder, memoryMb: this.#memoryMb };
-        this.#child.send({ payload, host }, (error) => error && kill());
+        const host = { jobFolder, tempFolder: this.#tempFolder, memoryMb: this.#memoryMb };
+        if (this.#socket) sendMessage(this.#socket, host, payload);
       });
     } finally {
       this.#deliver = undefined;
@@ -104,19 +109,4 @@ export class LocalContainer {
     const stderr = this.#stderr.trim();
     return { kind: "crash", message: `The container ${how}.${stderr && ` It last wrote:\n${stderr}`}` };
   }
-}
-
-/**
- * A shell that kills the container's process group when its stdin closes: when the container has ended, or when the
- * driver has, in whatever way. A container that spins would never notice that by itself.
- */
-function startGuard(group: number): ChildProcess {
-  const script = 'read _; kill -s KILL -- "-$0" 2>/dev/null';
-  const guard = spawn("/bin/sh", ["-c", script, String(group)], {
-    stdio: ["pipe", "ignore", "ignore"],
-    detached: true,
-  });
-  guard.on("error", () => {});
-  guard.stdin?.on("error", () => {});
-  return guard;
 }

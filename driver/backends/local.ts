@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { BundleFiles } from "../bundler/bundle.js";
 import { type Backend, type Delivery, STOPPED_EARLY } from "./backend.js";
+import { Guard } from "./guard.js";
 import { LocalContainer } from "./local-container.js";
 
 /** Started while the job is being bundled. More are started when tasks wait for them. */
@@ -15,6 +16,8 @@ export class LocalBackend implements Backend {
   readonly #env: NodeJS.ProcessEnv;
   readonly #all = new Set<LocalContainer>();
   readonly #idle: LocalContainer[] = [];
+  /** Windows has no process groups. */
+  readonly #guard = process.platform === "win32" ? undefined : new Guard();
   #started = 0;
   #jobFolder = "";
 
@@ -33,7 +36,8 @@ export class LocalBackend implements Backend {
   }
 
   #start(): LocalContainer {
-    const container = new LocalContainer(this.memoryMb, join(this.#folder, `container-${this.#started++}`), this.#env);
+    const disk = join(this.#folder, `container-${this.#started++}`);
+    const container = new LocalContainer(this.memoryMb, disk, this.#env, this.#guard);
     this.#all.add(container);
     container.ended.then(() => this.#all.delete(container));
     return container;
@@ -55,5 +59,6 @@ export class LocalBackend implements Backend {
 
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#all, (container) => container.kill()));
+    this.#guard?.close();
   }
 }

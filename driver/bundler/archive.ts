@@ -2,10 +2,11 @@ import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
+import type { ArchiveIndex } from "../../shared/protocol/loader.js";
 import { hashOf } from "../../shared/storage/blobs.js";
 import type { BundleFiles } from "./bundle.js";
 
-/** The built task runtime. The build puts it beside every chunk of the driver. */
+/** The built task runtime. The build puts it beside the driver. */
 export const RUNTIME_FOLDER = fileURLToPath(new URL("executor", import.meta.url));
 
 /** Code in the form that the loader unpacks. */
@@ -15,7 +16,9 @@ export interface Archive {
 }
 
 export function archive(files: BundleFiles): Archive {
-  const bytes = gzipSync(JSON.stringify(files), { level: 3 });
+  const index: ArchiveIndex = Object.entries(files).map(([name, text]) => [name, Buffer.byteLength(text)]);
+  const parts = [`${JSON.stringify(index)}\n`, ...Object.values(files)].map((text) => Buffer.from(text));
+  const bytes = gzipSync(Buffer.concat(parts), { level: 3 });
   return { bytes, hash: hashOf(bytes) };
 }
 

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { addCloudCommands } from "./cloud.js";
@@ -7,19 +6,22 @@ import { addHistory } from "./history.js";
 import { addInit } from "./init.js";
 import { addSubmit } from "./submit.js";
 
-const program = new Command("fanfold")
-  .description("Spark-style batch jobs, on AWS Lambda or on this machine.")
-  .version(manifest.version)
-  .exitOverride();
-addInit(program);
-addSubmit(program);
-addCloudCommands(program);
-addHistory(program);
+/** Runs the command that the process was started with, and ends the process. */
+export async function main(): Promise<void> {
+  const program = new Command("fanfold")
+    .description("Spark-style batch jobs, on AWS Lambda or on this machine.")
+    .version(manifest.version)
+    .exitOverride();
+  addInit(program);
+  addSubmit(program);
+  addCloudCommands(program);
+  addHistory(program);
 
-try {
-  await program.parseAsync();
-  await exit(0);
-} catch (error) {
-  // Commander has printed its own message.
-  await exit(error instanceof CommanderError ? error.exitCode && 2 : reportFailure(error));
+  try {
+    await program.parseAsync();
+    await exit(0);
+  } catch (error) {
+    // Commander has printed its own message.
+    await exit(error instanceof CommanderError ? error.exitCode && 2 : reportFailure(error));
+  }
 }

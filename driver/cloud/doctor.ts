@@ -130,7 +130,7 @@ class Examination {
 
   /** Has the loader fetch and run an echo, as it would a job. */
   async invocation(): Promise<Outcome> {
-    const { bytes, hash } = archive({ [RUNTIME_ENTRY]: "export const handle = async (payload) => payload;" });
+    const { bytes, hash } = archive({ [RUNTIME_ENTRY]: "exports.handle = async (payload) => payload;" });
     const code = { key: `${CODE_PREFIX}/${newRunId()}/${hash}`, hash };
     // A hash of its own each time, or a warm container would not go to the bucket.
     const job = archive({ probe: code.key });

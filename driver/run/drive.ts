@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Accumulator } from "../../shared/accumulators/accumulator.js";
+import { importFile } from "../../shared/closures/import-file.js";
 import { JobCode } from "../../shared/closures/job-code.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
 import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
@@ -137,7 +138,7 @@ async function link(
   await writeFile(join(folder, JOB_FILE), files[JOB_FILE] as string);
   await backend.deploy(files, folder);
   const api = createJobApi(() => ({ pathOfAddedFile: (name) => run()?.addedFiles.pathOf(name) }));
-  return new JobCode(await import(pathToFileURL(join(folder, JOB_FILE)).href), { Accumulator, ...api });
+  return new JobCode(await importFile(pathToFileURL(join(folder, JOB_FILE)).href), { Accumulator, ...api });
 }
 
 async function runJob(run: Run, { settings, scheduledTime, signal }: Submission): Promise<unknown> {

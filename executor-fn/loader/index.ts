@@ -1,6 +1,6 @@
 // The deployed function. It knows nothing of tasks: it fetches code by its hash, and calls it.
+import { createRequire } from "node:module";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { createContainerHome } from "../../shared/aws/container-home.js";
 import { asBuffer } from "../../shared/bytes.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
@@ -23,7 +23,7 @@ export async function handler(event: LoaderEvent): Promise<LoaderResult> {
   }
   try {
     const [runtime, jobFolder] = (await code.foldersOf([event.runtime, event.job])) as [string, string];
-    const { handle } = (await import(pathToFileURL(join(runtime, RUNTIME_ENTRY)).href)) as { handle: Handler };
+    const { handle } = createRequire(import.meta.url)(join(runtime, RUNTIME_ENTRY)) as { handle: Handler };
     const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
     const host = { jobFolder, tempFolder: home, memoryMb, requests: code.takeRequestCounts() };
     const response = await handle(Buffer.from(event.payload, "base64"), host);

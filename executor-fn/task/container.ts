@@ -1,10 +1,10 @@
-import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LRUCache } from "lru-cache";
 import { Accumulator } from "../../shared/accumulators/accumulator.js";
+import { importFile } from "../../shared/closures/import-file.js";
 import { JobCode } from "../../shared/closures/job-code.js";
-import { JOB_FILE } from "../../shared/closures/sites.js";
+import { JOB_FILE, type JobBundle } from "../../shared/closures/sites.js";
 import { createJobApi } from "../../shared/job-api.js";
 import type { Host } from "../../shared/protocol/loader.js";
 import { Storage } from "../../shared/storage/storage.js";
@@ -16,7 +16,7 @@ const CACHE_SHARE = 0.4;
 
 /** What outlives a task: the job's modules, the connections to the store, and fetched values. */
 export class Container {
-  readonly id = randomUUID().slice(0, 8);
+  readonly id = Math.random().toString(16).slice(2, 10);
   readonly storage = new Storage();
   readonly addedFiles = new AddedFiles();
   tasksRun = 0;
@@ -27,7 +27,7 @@ export class Container {
     let code = this.#jobs.get(jobFolder);
     if (!code) {
       // Another release's runtime may have linked the same file in this container.
-      const bundle = await import(`${pathToFileURL(join(jobFolder, JOB_FILE))}?${this.id}`);
+      const bundle = await importFile<JobBundle>(`${pathToFileURL(join(jobFolder, JOB_FILE))}?${this.id}`);
       code = new JobCode(bundle, { Accumulator, ...createJobApi(currentTask) });
       this.#jobs.set(jobFolder, code);
     }

@@ -13,7 +13,9 @@ export const VERSION_VARIABLE = "FANFOLD_LOADER_VERSION";
 export const CODE_PREFIX = "code";
 export const SCRATCH_PREFIX = "scratch";
 
-/** A gzipped JSON object from file names to their texts, in the function's bucket. */
+export type ArchiveIndex = [name: string, bytes: number][];
+
+/** An object in the function's bucket. Gzipped, it holds an {@link ArchiveIndex} as a line of JSON, then the files. */
 export interface CodeArchive {
   key: string;
   /** SHA-256 of the stored bytes, in hex. */
@@ -32,8 +34,8 @@ export interface LoaderEvent {
 /** A payload in base64, or why the loader could not run the task. */
 export type LoaderResult = { payload: string } | { error: string; retryable: boolean };
 
-/** The file of the runtime's archive that exports `handle`, a {@link Handler}. */
-export const RUNTIME_ENTRY = "handler.mjs";
+/** The CommonJS file of the runtime's archive that exports `handle`, a {@link Handler}. */
+export const RUNTIME_ENTRY = "handler.cjs";
 
 export type Handler = (payload: Uint8Array, host: Host) => Promise<Uint8Array>;
 

@@ -2,11 +2,11 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { FanfoldError } from "../errors.js";
-import type { CodeArchive } from "../protocol/loader.js";
+import type { ArchiveIndex, CodeArchive } from "../protocol/loader.js";
 import { hashOf } from "./blobs.js";
 
-/** Writes texts under their relative paths. Synchronous, which is quicker for many small files in a cold start. */
-export function writeFolder(folder: string, files: Record<string, string>): void {
+/** Writes files under their relative paths. Synchronous, which is quicker for many small files in a cold start. */
+export function writeFolder(folder: string, files: Record<string, string | Uint8Array>): void {
   const made = new Set<string>();
   for (const [name, text] of Object.entries(files)) {
     const path = join(folder, name);
@@ -29,7 +29,13 @@ export async function unpackArchive(
   if (hashOf(archive) !== hash) {
     throw new FanfoldError(`The code at ${location} is not what the driver stored, so it was not run.`);
   }
-  const json = gunzipSync(archive, { chunkSize: 2 ** 21 });
-  writeFolder(folder, JSON.parse(json.toString()));
-  return json.length;
+  const bytes = gunzipSync(archive, { chunkSize: 2 ** 21 });
+  let end = bytes.indexOf("\n") + 1;
+  const files: Record<string, Uint8Array> = {};
+  for (const [name, size] of JSON.parse(bytes.toString("utf8", 0, end)) as ArchiveIndex) {
+    files[name] = bytes.subarray(end, end + size);
+    end += size;
+  }
+  writeFolder(folder, files);
+  return bytes.length;
 }

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { S3Client } from "@aws-sdk/client-s3";
 import { afterEach, expect, test, vi } from "vitest";
@@ -28,6 +28,12 @@ test("code is fetched once, and the least recently used makes room", async () =>
   for (const job of [first, first, second]) await cache.foldersOf([runtime, job]);
   expect(readdirSync(root).sort()).toEqual([runtime.hash, second.hash].sort());
   expect(cache.takeRequestCounts()).toEqual({ GetObject: 3 });
+});
+
+test("an archive's files come out as they went in", async () => {
+  const files = { "empty.txt": "", "b/ünï\ncode.js": "'żółw 🐢'\n", last: "\n[]" };
+  const [folder] = await new CodeCache(folderWith()).foldersOf([stored(files)]);
+  for (const [name, text] of Object.entries(files)) expect(readFileSync(join(folder, name), "utf8")).toBe(text);
 });
 
 test("code that was changed in the bucket is not unpacked", async () => {
