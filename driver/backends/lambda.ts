@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
+import { GetFunctionConfigurationCommand, type InvokeCommandOutput, LambdaClient } from "@aws-sdk/client-lambda";
 import { clientConfig } from "../../shared/aws/client-config.js";
 import { asBuffer } from "../../shared/bytes.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
@@ -18,8 +18,8 @@ import { MARKER_GONE, markerOf, QUICK_ATTEMPT_MS } from "../../shared/protocol/r
 import type { Storage } from "../../shared/storage/storage.js";
 import { archive, runtimeFiles } from "../bundler/archive.js";
 import type { BundleFiles } from "../bundler/bundle.js";
-import { type AbortableInvoke, abortableCalls } from "./abortable-calls.js";
 import { type Backend, type Delivery, STOPPED_EARLY } from "./backend.js";
+import { Invoker } from "./invoker.js";
 import { failureOfCall, failureOfFunction, permanentError } from "./lambda-errors.js";
 
 /** The executor function, as it is deployed. */
@@ -72,8 +72,7 @@ export class LambdaBackend implements Backend {
   readonly scratch: string;
   readonly memoryMb: number;
   readonly defaultParallelism: number;
-  readonly #client: LambdaClient;
-  readonly #invoke: AbortableInvoke;
+  readonly #invoker: Invoker;
   readonly #storage: Storage;
   readonly #codeFolder: string;
   readonly #inFlight = new Set<Promise<unknown>>();
@@ -92,9 +91,7 @@ export class LambdaBackend implements Backend {
     this.scratch = `s3://${executor.bucket}/${SCRATCH_PREFIX}/${runId}`;
     this.memoryMb = executor.memoryMb;
     this.defaultParallelism = DEFAULT_PARALLELISM;
-    // The SDK's own retries would run one attempt id several times.
-    this.#client = new LambdaClient({ ...clientConfig(storage.aws, concurrency), maxAttempts: 1 });
-    this.#invoke = abortableCalls(this.#client);
+    this.#invoker = new Invoker(executor.name, storage.aws, concurrency);
   }
 
   async deploy(files: BundleFiles): Promise<void> {
@@ -118,14 +115,15 @@ export class LambdaBackend implements Backend {
 
   async invoke(payload: Uint8Array, signal: AbortSignal): Promise<Delivery> {
     if (signal.aborted) return STOPPED_EARLY;
-    const call = new AbortController();
-    let timer = setTimeout(() => call.abort(), this.executor.timeoutSeconds * 1000 + RESPONSE_MARGIN_MS);
+    const event = { version: LOADER_VERSION, ...this.#code, payload: asBuffer(payload).toString("base64") };
+    const { response, abort } = this.#invoker.invoke(Buffer.from(JSON.stringify(event)));
+    let timer = setTimeout(abort, this.executor.timeoutSeconds * 1000 + RESPONSE_MARGIN_MS);
     const giveUp = (): void => {
       clearTimeout(timer);
-      timer = setTimeout(() => call.abort(), GRACE_MS);
+      timer = setTimeout(abort, GRACE_MS);
     };
     signal.addEventListener("abort", giveUp);
-    const delivery = this.#call(payload, call.signal);
+    const delivery = this.#deliveryOf(response);
     this.#inFlight.add(delivery);
     try {
       return await delivery;
@@ -136,17 +134,11 @@ export class LambdaBackend implements Backend {
     }
   }
 
-  async #call(payload: Uint8Array, abortSignal: AbortSignal): Promise<Delivery> {
-    const encoded = asBuffer(payload).toString("base64");
-    const event = { version: LOADER_VERSION, ...this.#code, payload: encoded };
-    const command = new InvokeCommand({
-      FunctionName: this.executor.name,
-      Payload: Buffer.from(JSON.stringify(event)),
-    });
+  async #deliveryOf(response: Promise<InvokeCommandOutput>): Promise<Delivery> {
     const sent = performance.now();
     let result: LoaderResult;
     try {
-      const { FunctionError, Payload = new Uint8Array() } = await this.#invoke(command, abortSignal);
+      const { FunctionError, Payload = new Uint8Array() } = await response;
       const body = JSON.parse(asBuffer(Payload).toString());
       if (FunctionError) return { failure: failureOfFunction(body ?? {}) };
       result = body;
@@ -165,7 +157,7 @@ export class LambdaBackend implements Backend {
 
   async close(): Promise<void> {
     await Promise.allSettled(this.#inFlight);
-    this.#client.destroy();
+    this.#invoker.close();
     await sleep(Math.max(0, this.#lastUnanswered + GRACE_MS - performance.now()));
     // The deletion of the folder tries again, and reports a failure.
     await this.#storage.delete([markerOf(this.scratch)]).catch(() => {});
