@@ -7,9 +7,10 @@ import { runStages, type StageStep, stepsFor } from "../scheduler/run-stages.js"
 import type { Accepted } from "../scheduler/scheduling.js";
 import { Stage } from "../scheduler/stage.js";
 import { MOST_LOSSES_OF_ONE_BLOCK } from "../scheduler/task-set.js";
-import { type CallSite, describeSite, type Layout, lineage, type Planning, type RddNode } from "./node.js";
+import { indices } from "./layouts.js";
+import { type CallSite, type Layout, lineage, type Planning, type RddNode } from "./node.js";
 import { Snapshot } from "./snapshot.js";
-import { blockOf, indices, StageGraph } from "./stage-graph.js";
+import { blockOf, StageGraph } from "./stage-graph.js";
 import { type StageDefinition, StagePlan } from "./stage-plan.js";
 
 export interface ComputeOptions {
@@ -131,7 +132,7 @@ export class Action implements Planning {
       kind: sink.kind,
       method: site.method,
       where: site.where(),
-      steps: [...new Set(graph.nodes.map(({ node }) => describeSite(node.site)))],
+      steps: graph.steps,
       parents: graph.sources.map(({ id }) => id),
       partitions: graph.partitions,
       tasks: missing.length,

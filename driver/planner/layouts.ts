@@ -12,6 +12,22 @@ export const keepingKeys = ([parent]: Layout[]): Layout => ({
 /** For a step that may change keys. */
 export const changingKeys = ([parent]: Layout[]): Layout => ({ count: (parent as Layout).count });
 
+/** The partitions of one parent after another's. */
+export function endToEnd(parents: Layout[]): Layout {
+  const ends: number[] = [];
+  for (const parent of parents) ends.push((ends.at(-1) ?? 0) + parent.count);
+  return {
+    count: ends.at(-1) as number,
+    isEndToEnd: true,
+    split(partition) {
+      const parent = ends.findIndex((end) => partition < end);
+      return { inputs: [[parent, partition - (ends[parent - 1] ?? 0)]] };
+    },
+  };
+}
+
+export const indices = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+
 /** Slice `index` of `count` over `length` items, as Spark cuts them. */
 export function slice(index: number, count: number, length: number): [start: number, end: number] {
   const at = (i: number): number => Number((BigInt(i) * BigInt(length)) / BigInt(count));

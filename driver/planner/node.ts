@@ -17,6 +17,8 @@ export interface Layout {
   partitioning?: Partitioning | undefined;
   /** Its rows come from its one parent through a shuffle, by `partitioning`. */
   shuffled?: boolean;
+  /** Its partitions are those of one parent after another's, unchanged. */
+  isEndToEnd?: boolean;
   split?(partition: number): Split;
 }
 
@@ -53,12 +55,16 @@ export interface RddNode extends NodeDefinition {
 }
 
 /** `root` and its ancestors, parents first. It doesn't look above a node that `isStart` holds for. */
-export function lineage(root: RddNode, isStart: (node: RddNode) => boolean): RddNode[] {
+export function lineage(
+  root: RddNode,
+  isStart: (node: RddNode) => boolean,
+  parentsOf = (node: RddNode): RddNode[] => node.parents,
+): RddNode[] {
   const order: RddNode[] = [];
   const seen = new Set([root]);
   const path = [{ node: root, next: 0 }];
   for (let top = path.at(-1); top; top = path.at(-1)) {
-    const parent = isStart(top.node) ? undefined : top.node.parents[top.next++];
+    const parent = isStart(top.node) ? undefined : parentsOf(top.node)[top.next++];
     if (!parent) {
       order.push(top.node);
       path.pop();

@@ -3,7 +3,8 @@ import type { PlanNode, Split } from "../../shared/protocol/plan.js";
 import type { TaskRequest } from "../../shared/protocol/task.js";
 import type { Accepted } from "../scheduler/scheduling.js";
 import type { Stage } from "../scheduler/stage.js";
-import { type Layout, lineage, type RddNode } from "./node.js";
+import { endToEnd } from "./layouts.js";
+import { describeSite, type Layout, lineage, type RddNode } from "./node.js";
 import { fromCache, type ShuffleWork, type Source } from "./sources.js";
 
 export interface StageNode {
@@ -21,7 +22,22 @@ export function blockOf({ output: { content, ends }, attempt }: Accepted, bucket
   return [{ location: content, start, end, source: { stage: attempt.stage, partition: attempt.partition } }];
 }
 
-export const indices = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+/**
+ * The RDDs that a chain of unions unites, in order. Passing each partition down the chain would take time and memory by
+ * the square of its length. A link that comes again is not opened again, or `a = a.union(a)` would double the list.
+ */
+function membersOf(union: RddNode, isLink: (node: RddNode) => boolean): RddNode[] {
+  const members: RddNode[] = [];
+  const opened = new Set<RddNode>();
+  const pending = union.parents.toReversed();
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    if (isLink(node) && !opened.has(node)) {
+      opened.add(node);
+      for (const parent of node.parents.toReversed()) pending.push(parent);
+    } else members.push(node);
+  }
+  return members;
+}
 
 /** The RDDs that one stage computes without going through the store, parents first. */
 export class StageGraph {
@@ -34,12 +50,20 @@ export class StageGraph {
       if (node.cacheStage && !(fillsCache && node === root)) return fromCache(node.cacheStage);
       return node.shuffleStage && (node.shuffleStage.work as ShuffleWork).shuffled(node, node.shuffleStage);
     };
-    const order = lineage(root, (node) => sourceOf(node) !== undefined);
+    const layoutOf = (node: RddNode): Layout => layouts.get(node) as Layout;
+    const isUnion = (node: RddNode): boolean => layoutOf(node).isEndToEnd === true && !sourceOf(node);
+    const members = new Map<RddNode, RddNode[]>();
+    const parentsOf = (node: RddNode): RddNode[] => {
+      if (!members.has(node) && isUnion(node)) members.set(node, membersOf(node, isUnion));
+      return members.get(node) ?? node.parents;
+    };
+    const order = lineage(root, (node) => sourceOf(node) !== undefined, parentsOf);
     const positions = new Map(order.map((node, i) => [node, i]));
     this.nodes = order.map((node) => {
       const source = sourceOf(node);
-      const parents = source ? [] : node.parents.map((parent) => positions.get(parent) as number);
-      return { node, layout: layouts.get(node) as Layout, parents, source };
+      const parents = source ? [] : parentsOf(node);
+      const layout = members.has(node) ? endToEnd(parents.map(layoutOf)) : layoutOf(node);
+      return { node, layout, parents: parents.map((parent) => positions.get(parent) as number), source };
     });
   }
 
@@ -49,6 +73,11 @@ export class StageGraph {
 
   get sources(): Stage[] {
     return [...new Set(this.nodes.flatMap(({ source }) => source?.stage ?? []))];
+  }
+
+  /** The job's calls that it runs, for people to read. */
+  get steps(): string[] {
+    return [...new Set(this.nodes.map(({ node }) => describeSite(node.site)))];
   }
 
   /** The stages that encoded the rows which this one reads. */

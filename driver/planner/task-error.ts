@@ -1,7 +1,8 @@
 import { FanfoldError } from "../../shared/errors.js";
 import type { Failure, FailureKind } from "../../shared/protocol/task.js";
 import type { SourceLines } from "../bundler/source-lines.js";
-import { type CallSite, describeSite, type RddNode } from "./node.js";
+import { type CallSite, describeSite } from "./node.js";
+import type { StageGraph } from "./stage-graph.js";
 
 /** An action rejects with this when one of its tasks has failed for good. */
 export class TaskError extends FanfoldError {
@@ -38,10 +39,7 @@ const REMEDIES: Record<FailureKind, string> = {
 const IN_THE_JOB = new Set<FailureKind>(["error", "timeout", "memory", "crash"]);
 const MOST_STEPS = 6;
 
-type Steps = { nodes: { node: RddNode }[] };
-
-function stepsOf({ nodes }: Steps): string {
-  const steps = [...new Set(nodes.map(({ node }) => describeSite(node.site)))];
+function stepsOf({ steps }: StageGraph): string {
   return steps.length > MOST_STEPS ? `..., ${steps.slice(-MOST_STEPS).join(", ")}` : steps.join(", ");
 }
 
@@ -53,7 +51,7 @@ function earlierFailures(failures: Failure[]): string[] {
 }
 
 export function taskError(
-  { id, site, graph }: { id: number; site: CallSite; graph: Steps },
+  { id, site, graph }: { id: number; site: CallSite; graph: StageGraph },
   partition: number,
   failures: Failure[],
   lines: SourceLines,

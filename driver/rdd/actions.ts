@@ -1,7 +1,7 @@
 import { compareKeys } from "../../shared/keys/compare.js";
 import type { Action } from "../planner/action.js";
+import { indices } from "../planner/layouts.js";
 import type { RddNode } from "../planner/node.js";
-import { indices } from "../planner/stage-graph.js";
 import { callback, emptyError, optionalCallback, wholeNumber } from "./arguments.js";
 import { warnOfComparator } from "./callback-warnings.js";
 import type { GraphBuilder } from "./graph.js";

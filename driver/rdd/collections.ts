@@ -1,9 +1,8 @@
 // Sources whose rows come from the driver.
 import { FrameEncoder } from "../../shared/codec/frames.js";
 import type { Needs } from "../../shared/codec/realm.js";
-import { slice } from "../planner/layouts.js";
+import { indices, slice } from "../planner/layouts.js";
 import type { RddNode } from "../planner/node.js";
-import { indices } from "../planner/stage-graph.js";
 import { badArgument } from "./arguments.js";
 import type { GraphBuilder } from "./graph.js";
 

@@ -1,8 +1,8 @@
 import { copier } from "../../shared/codec/encoded.js";
 import type { Aggregation, Callback } from "../../shared/protocol/operators.js";
 import type { Action } from "../planner/action.js";
+import { indices } from "../planner/layouts.js";
 import type { RddNode } from "../planner/node.js";
-import { indices } from "../planner/stage-graph.js";
 import { callback, emptyError, wholeNumber } from "./arguments.js";
 import type { GraphBuilder } from "./graph.js";
 import { Sampling } from "./sampling.js";

@@ -1,6 +1,5 @@
-import { changingKeys, keepingKeys, slice } from "../planner/layouts.js";
+import { changingKeys, indices, keepingKeys, slice } from "../planner/layouts.js";
 import type { Layout, Planning, RddNode } from "../planner/node.js";
-import { indices } from "../planner/stage-graph.js";
 import { callback, flag, optionsOf, partitionCount } from "./arguments.js";
 import type { GraphBuilder } from "./graph.js";
 import { type PipeOptions, pipeArguments } from "./pipe-arguments.js";

@@ -296,6 +296,18 @@ export default cases({
     const all = first.union(...rest);
     assert.deepEqual([await all.getNumPartitions(), await all.coalesce(2).collect()], [750, upTo(0, 1499)]);
   },
+  "a chain of unions keeps a cache, a repeat and a union by key among its links": async (sc) => {
+    const computed = sc.longAccumulator();
+    const one = (n: number) => sc.parallelize([[n, n]], 1);
+    const counting = one(1).filter(() => [computed.add(1)]);
+    const cached = counting.union(one(2));
+    const twice = cached.union(one(3));
+    const byKey = one(4).partitionBy(1).union(one(5).partitionBy(1));
+    const chain = twice.union(byKey).union(twice).union(one(6));
+    cached.cache();
+    assert.deepEqual(await chain.keys().glom().collect(), [[1], [2], [3], [4, 5], [1], [2], [3], [6]]);
+    assert.equal(computed.value, 1);
+  },
   "zip and zipWithIndex refuse to give wrong positions": async (sc) => {
     const four = sc.range(0, 4, 1, 2);
     await assert.rejects(four.zip(sc.range(0, 4, 1, 3)).count(), /have 2 and 3.*\n {2}in zip at .*toolbox\.ts:\d+/);

@@ -76,6 +76,14 @@ test("a key whose values can't fit is explained, and a join needs only one side'
   ]);
 });
 
+test("one small container reads a chain of 1,500 unions", async () => {
+  const job = jobWith(`
+    let all = sc.range(0, 1, 1, 1);
+    for (let i = 1; i < 1500; i++) all = all.union(sc.range(i, i + 1, 1, 1));
+    return all.coalesce(1).collect();`);
+  expect((await run(job, { memory: 256 })).result).toEqual(Array.from({ length: 1500 }, (_, i) => i));
+});
+
 test("collect stops early at the limit, and toLocalIterator reads past it", async () => {
   const job = jobWith(`
     const refusal = (rdd) => rdd.collect().catch((error) => error.message);
