@@ -47,10 +47,17 @@ test("an integer beyond 2^53 is a bigint, and nothing else changes", async () =>
   expect(await rowsOf("json", `[${record}]`)).toEqual([row]);
 });
 
+test("the largest numbers are read, and so is text that looks like a larger one", async () => {
+  const record = `[1.7976931348623157e308, 0e999, "1e400, 1e400", 1${"0".repeat(400)}]`;
+  expect(await rowsOf("json", record)).toEqual([Number.MAX_VALUE, 0, "1e400, 1e400", 10n ** 400n]);
+});
+
 test.each([
   ['{"n":\n{"n":1}\n{"n":2}\n', [0]],
   ['{"n":\n{"n":1}\n{"n\n{"n":2}\n{"n":\n', [0, 14, 26]],
   ['oops\n{"n":1}\n{"n":2}\n', [0]],
+  ['{"n":1}\n{"n":[-1.5E+400]}\n{"n":2}\n', [8]],
+  ['[{"n":1}, 1e309, {"n":2}]', [10]],
   ['[{"n":1}, {n:0}, {"n":2}]', [10]],
 ])("bad records of %j are set aside", async (text, offsets) => {
   const { rows, bad } = await read("json", text, { skip: true });
@@ -61,6 +68,8 @@ test.each([
   ['{"n":1}\n{"n":\n', /line 2 \(byte 8\): The record is not valid JSON/],
   ['{"n":1}{"n":2}\n', /line 1 .*not valid JSON/],
   ['[\n  {"n":1},\n  {"n":', /line 3 .*cut short/],
+  ["1\n1e400\n", /line 2 .*'1e400' is too large for a number/],
+  [`{"n":${"9".repeat(309)}.5}`, /too large for a number/],
   ['[{"n":1},', /cut short/],
   ["[1,2] [3]", /follows the end of the array/],
   ["[1,,2]", /byte 3.*a comma too many/],

@@ -4,7 +4,7 @@ import { SAMPLE_BYTES } from "../text/bytes.js";
 import type { Block } from "../text/lines.js";
 import type { TextFile } from "../text/text-file.js";
 import { readDocument } from "./document.js";
-import { LONG_DIGITS, parseExactly, reasonOf } from "./parse.js";
+import { mayHaveLargeNumbers, parseExactly, reasonOf } from "./parse.js";
 
 export function readJson(input: InputOf<"readJson">): Batches {
   return readTextFiles(input, async function* (file) {
@@ -15,7 +15,7 @@ export function readJson(input: InputOf<"readJson">): Batches {
 }
 
 function parseLines(block: Block, file: TextFile): unknown[] {
-  const parse = LONG_DIGITS.test(block.text) ? parseExactly : JSON.parse;
+  const parse = mayHaveLargeNumbers(block.text) ? parseExactly : JSON.parse;
   const lines = block.split();
   const rows: unknown[] = [];
   let offsets: number[] | undefined;
