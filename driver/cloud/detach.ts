@@ -26,7 +26,7 @@ export async function detach(submitted: SubmitOptions, warn: (message: string) =
   if (Buffer.byteLength(JSON.stringify(options)) > MOST_OPTION_BYTES) {
     throw new UsageError("A detached job's arguments must be under 1 MB. Put them into S3, and pass their location.");
   }
-  const local = args.find((arg) => /[./]/.test(arg) && existsSync(arg));
+  const local = args.find((arg) => arg.startsWith("file:/") || (/[./]/.test(arg) && existsSync(arg)));
   if (local) warn(`${local} is on this machine, where a detached job can't read or write. Use an s3:// location.`);
 
   const { bytes, hash } = archive(await packageJob(job, { external }));

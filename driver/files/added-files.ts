@@ -1,12 +1,13 @@
 import { chmodSync, copyFileSync, mkdirSync, statSync } from "node:fs";
 import { readFile } from "node:fs/promises";
-import { basename, join, resolve } from "node:path";
+import { basename, join } from "node:path";
 import { FanfoldError } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
 import type { AddedFile } from "../../shared/protocol/plan.js";
 import { putBlob } from "../../shared/storage/blobs.js";
 import type { Storage } from "../../shared/storage/storage.js";
 import { isS3 } from "../../shared/storage/store.js";
+import { isPath, locationOf } from "./paths.js";
 
 interface Added {
   source: string;
@@ -24,11 +25,13 @@ export class AddedFiles {
     this.#folder = join(runFolder, "files");
   }
 
-  add(path: string): void {
-    if (typeof path !== "string" || isS3(path)) {
-      throw new FanfoldError(`addFile takes the path of a file on the driver's machine, not ${preview(path)}.`);
+  add(path: string | URL): void {
+    if (!isPath(path) || isS3(String(path))) {
+      throw new FanfoldError(
+        `addFile takes the path of a file on the driver's machine, not ${preview(path instanceof URL ? path.href : path)}.`,
+      );
     }
-    const source = resolve(path);
+    const source = locationOf(path);
     const stats = statSync(source, { throwIfNoEntry: false });
     if (!stats?.isFile()) throw new FanfoldError(`addFile: there is no file at ${source}. Check the path.`);
     const name = basename(source);

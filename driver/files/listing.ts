@@ -1,5 +1,4 @@
 import { stat } from "node:fs/promises";
-import { resolve } from "node:path";
 import pMap from "p-map";
 import { FanfoldError } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
@@ -8,9 +7,10 @@ import type { Storage } from "../../shared/storage/storage.js";
 import { type Entry, isS3 } from "../../shared/storage/store.js";
 import type { Run } from "../run/run.js";
 import { refuseUnfinished } from "./commit/names.js";
+import { isPath, locationOf, plainPath } from "./paths.js";
 
-/** A file, folder or glob, local or `s3://`, or a list of them. */
-export type Paths = string | readonly string[];
+/** A file, folder or glob, or a list of them. Each is a local path, an `s3://` location or a `file://` URL. */
+export type Paths = string | URL | readonly (string | URL)[];
 
 /** An input file, at a location that containers can read. */
 export interface InputFile extends Entry {
@@ -21,13 +21,6 @@ export interface InputFile extends Entry {
 }
 
 type Found = Omit<InputFile, "path">;
-
-/** An absolute location, without a closing slash. */
-export function locationOf(path: string): string {
-  if (isS3(path)) return path.replace(/(?<!\/)\/+$/, "");
-  if (!/^[a-z][a-z0-9+]+:\/\//i.test(path)) return resolve(path);
-  throw new FanfoldError(`${path} is neither a local path nor an s3:// location.`);
-}
 
 async function listAll(storage: Storage, prefix: string): Promise<Entry[]> {
   const entries: Entry[] = [];
@@ -50,11 +43,12 @@ const isHidden = (relativePath: string): boolean => /(^|\/)([_.]|~\$)|_\$folder\
 const WILDCARD = /[*?[{]/;
 
 /** What exists under the path as it is written comes first. Only otherwise is it a glob. */
-async function expand(path: unknown, run: Run): Promise<Found[]> {
-  if (typeof path !== "string" || path === "") {
-    throw new FanfoldError(`An input must be the path of a file, a folder or a glob, not ${preview(path)}.`);
+async function expand(given: unknown, run: Run): Promise<Found[]> {
+  if (!isPath(given)) {
+    throw new FanfoldError(`An input must be the path of a file, a folder or a glob, not ${preview(given)}.`);
   }
   const { storage } = run;
+  const path = plainPath(given);
   const location = locationOf(path);
   const file = path.endsWith("/") ? undefined : await storage.stat(location);
   if (file) return [{ ...file, baseLength: location.length }];
@@ -62,12 +56,7 @@ async function expand(path: unknown, run: Run): Promise<Found[]> {
   const folder = location.endsWith("/") ? location : `${location}/`;
   const inFolder = await listAll(storage, folder);
   if (inFolder.length > 0 || (!isS3(location) && (await isFolder(location, storage)))) {
-    if (inFolder.some((entry) => entry.location.startsWith(`${folder}_delta_log/`))) {
-      throw new FanfoldError(
-        `${location} is a Delta Lake table, whose files also hold rows that were deleted or replaced. ` +
-          "Export the table as plain Parquet, or name the files that you want with a glob.",
-      );
-    }
+    refuseTables(folder, inFolder);
     const visible = under(folder, inFolder);
     if (visible.length === 0) run.warn(`empty ${location}`, `The input ${location} holds no data files.`);
     return visible;
@@ -76,6 +65,28 @@ async function expand(path: unknown, run: Run): Promise<Found[]> {
   const matched = await matching(location, storage);
   if (matched.length === 0) throw new FanfoldError(`No file matches the input ${location}. Check the pattern.`);
   return matched;
+}
+
+/** Each pattern matches, from the table's folder on, a file that only such a table has. */
+const TABLE_FORMATS: [what: string, mark: RegExp][] = [
+  ["a Delta Lake table", /\/_delta_log\//],
+  ["an Iceberg table", /\/metadata\/(v\d+|\d+-[\da-f-]{36})(\.gz)?\.metadata\.json(\.gz)?$/],
+  ["a Hudi table", /\/\.hoodie\//],
+];
+
+/** Throws if the folder, or one that is read with it, is a table whose own log says which of its files count. */
+function refuseTables(folder: string, entries: Entry[]): void {
+  for (const { location } of entries) {
+    const inside = location.slice(folder.length - 1);
+    for (const [what, mark] of TABLE_FORMATS) {
+      const end = inside.search(mark);
+      if (end < 0 || isHidden(inside.slice(0, end))) continue;
+      throw new FanfoldError(
+        `${location.slice(0, folder.length - 1 + end)} is ${what}, whose files also hold rows that were deleted or replaced. ` +
+          "Export the table as plain Parquet, or name the files that you want with a glob.",
+      );
+    }
+  }
 }
 
 function under(base: string, entries: Entry[]): Found[] {

@@ -10,7 +10,7 @@ import { commitBySwap } from "./commit/by-swap.js";
 import type { Commit } from "./commit/commit.js";
 import { commitInPlace } from "./commit/in-place.js";
 import { isJobOutput, LOCK } from "./commit/names.js";
-import { locationOf } from "./listing.js";
+import { locationOf } from "./paths.js";
 
 /** The folder that a save writes. Only the driver writes to it, and only the parts of accepted attempts. */
 export class OutputFolder {
@@ -18,7 +18,7 @@ export class OutputFolder {
   readonly #mode: "error" | "overwrite";
   readonly #run: Run;
 
-  constructor(path: string, mode: "error" | "overwrite", run: Run) {
+  constructor(path: string | URL, mode: "error" | "overwrite", run: Run) {
     this.#location = locationOf(path);
     this.#mode = mode;
     this.#run = run;

@@ -76,7 +76,7 @@ export class Context extends FileSources {
   }
 
   /** Ships a local file to every container, once. `Files.get(baseName)` gives its path there, and on the driver. */
-  addFile(path: string): void {
+  addFile(path: string | URL): void {
     this.#run.addedFiles.add(path);
   }
 

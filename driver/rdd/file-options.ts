@@ -44,7 +44,7 @@ export interface CsvOptions extends RecordOptions {
   skipLines?: number;
   /** Cells are strings unless their column is named here, in any letter case, or by index when there is no header. */
   types?: Record<string, CellType>;
-  /** Spellings of a missing value in typed columns, such as "NA". They are null, as an empty cell there is. */
+  /** Spellings of a missing value in columns that aren't strings, such as "NA". They are null, as an empty cell there is. */
   nulls?: string[];
   /** The decimal mark, which settles numbers such as 1,234. */
   decimal?: "." | ",";
@@ -134,7 +134,7 @@ export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
     throw badArgument(site, "types", 'an object such as { price: "number" }', types);
   }
   for (const [column, type] of Object.entries(types)) {
-    oneOf(site, `the type of ${column}`, type ?? null, ["number", "bigint", "boolean", "date"]);
+    oneOf(site, `the type of ${column}`, type ?? null, ["string", "number", "bigint", "boolean", "date"]);
     if (!header && !/^(0|[1-9]\d*)$/.test(column)) {
       throw badArgument(site, "a key of types", "a cell's index from 0 when there is no header", column);
     }

@@ -1,6 +1,7 @@
 import type { StagedFile } from "../../shared/protocol/files.js";
 import { mergeTables, type TableShape } from "../../shared/row-shapes.js";
 import { OutputFolder } from "../files/output-folder.js";
+import { isPath } from "../files/paths.js";
 import type { Action } from "../planner/action.js";
 import type { RddNode } from "../planner/node.js";
 import { Actions, takeRows } from "./actions.js";
@@ -52,21 +53,21 @@ export abstract class Saves<T> extends Actions<T> {
   }
 
   /** Writes a line for each row. A row that isn't a string is written as JSON. */
-  saveAsTextFile(path: string, options: SaveOptions = {}): Promise<void> {
+  saveAsTextFile(path: string | URL, options: SaveOptions = {}): Promise<void> {
     return this.#save("saveAsTextFile", path, options, SAVE_OPTIONS, (graph, { write }) =>
       write(graph.step(this.node, "writeText", { compression: options.compression })),
     );
   }
 
   /** Writes JSON Lines. */
-  saveAsJsonFile(path: string, options: SaveOptions = {}): Promise<void> {
+  saveAsJsonFile(path: string | URL, options: SaveOptions = {}): Promise<void> {
     return this.#save("saveAsJsonFile", path, options, SAVE_OPTIONS, (graph, { write }) =>
       write(graph.step(this.node, "writeJson", { compression: options.compression })),
     );
   }
 
   /** Writes CSV, with the same header in every part. */
-  saveAsCsvFile(path: string, options: CsvSaveOptions = {}): Promise<void> {
+  saveAsCsvFile(path: string | URL, options: CsvSaveOptions = {}): Promise<void> {
     return this.#save("saveAsCsvFile", path, options, CSV_OPTIONS, (graph, { write, survey }) => {
       const { site } = graph;
       const given = columnsOption(site, options.columns);
@@ -84,7 +85,7 @@ export abstract class Saves<T> extends Actions<T> {
   }
 
   /** Writes Parquet, compressed with Snappy. Every part has the same schema, which fits all of the rows. */
-  saveAsParquetFile(path: string, options: Pick<SaveOptions, "mode"> = {}): Promise<void> {
+  saveAsParquetFile(path: string | URL, options: Pick<SaveOptions, "mode"> = {}): Promise<void> {
     return this.#save("saveAsParquetFile", path, options, ["mode"], (graph, { survey }) =>
       survey(true, (rows, table) => graph.step(rows, "writeParquet", table)),
     );
@@ -92,14 +93,14 @@ export abstract class Saves<T> extends Actions<T> {
 
   #save(
     method: string,
-    path: string,
+    path: string | URL,
     options: SaveOptions,
     optionNames: string[],
     body: (graph: GraphBuilder, saving: Saving) => Promise<void>,
   ): Promise<void> {
     return this.act(method, async (action, graph) => {
       const { site } = graph;
-      if (typeof path !== "string" || path === "") throw badArgument(site, "the path", "a folder's path", path);
+      if (!isPath(path)) throw badArgument(site, "the path", "a folder's path", path);
       checkOptionNames(site, options, optionNames);
       oneOf(site, "compression", options.compression, ["gzip"]);
       const folder = new OutputFolder(

@@ -31,7 +31,7 @@ export interface TextSettings {
 }
 
 /** What a CSV column's cells can be read as. */
-export type CellType = "number" | "bigint" | "boolean" | "date";
+export type CellType = "string" | "number" | "bigint" | "boolean" | "date";
 /** The order of day, month and year in a date. */
 export type DateOrder = "dmy" | "mdy" | "ymd";
 

@@ -58,7 +58,7 @@ describe.each(backends)("on %s", (master) => {
     const root = await upload(`s3://data/${master}`, { "in.csv": `id,text\n${lines.join("\n")}` });
     const job = jobWith(`
       await sc.csvFile(args[0] + "/in.csv", { partitions: 3, types: { id: "number" } }).saveAsParquetFile(args[0] + "/out");
-      const ids = sc.parquetFile(args[0] + "/out", { columns: ["id"], splitBytes: 300_000 });
+      const ids = sc.parquetFile(new URL(args[0] + "/%6Fut"), { columns: ["id"], splitBytes: 300_000 });
       return [await ids.first(), await ids.map(({ id }) => id).sum()];`);
     expect((await run(job, { master, args: [root] })).result).toEqual([{ id: 0 }, 17_997_000]);
   });

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { pathToFileURL } from "node:url";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { TaskContext } from "fanfold";
+import { Files, TaskContext } from "fanfold";
 import { cases, upTo } from "./cases.js";
 
 function write(folder: string, files: Record<string, string | Uint8Array>) {
@@ -131,13 +132,46 @@ export default cases({
     await assert.rejects(sc.parquetFile(`${folder}/a.csv`).count(), /a\.csv is not a Parquet file/);
     await assert.rejects(sc.parquetFile(`${folder}/b.parquet`).count(), /b\.parquet is a truncated/);
   },
-  "a Delta Lake table is not taken for its files": async (sc, folder) => {
-    write(folder, { "_delta_log/0.json": "{}", "part-0.parquet": "" });
-    await assert.rejects(sc.parquetFile(folder).count(), /Delta Lake/);
+  "a table with a log of its own is not taken for its files, also in a subfolder": async (sc, folder) => {
+    const marks = [
+      ["a Delta Lake", "_delta_log/0.json"],
+      ["an Iceberg", "metadata/v1.metadata.json"],
+      ["an Iceberg", "metadata/00002-3f2b8c1e-0a4d-4e7b-9c55-1d2e3f4a5b6c.gz.metadata.json"],
+      ["a Hudi", ".hoodie/hoodie.properties"],
+    ];
+    for (const [i, [format, mark]] of marks.entries()) {
+      const table = write(`${folder}/${i}/table`, { [mark]: "{}", "data/part-0.parquet": "" });
+      for (const path of [table, dirname(table)]) {
+        await assert.rejects(sc.parquetFile(path).count(), ({ message }) =>
+          message.startsWith(`${table} is ${format} table`),
+        );
+      }
+    }
+    const plain = write(`${folder}/plain`, { "metadata/a.metadata.json": "1", "_old/_delta_log/0.json": "2" });
+    assert.deepEqual(await sc.jsonFile([plain, `${folder}/0/table/_delta_log`]).collect(), [1, {}]);
+  },
+  "a URL stands for its path, in reading, saving and adding a file": async (sc, folder) => {
+    const url = pathToFileURL(`${write(`${folder}/a 100%`, { "#1.txt": "one", "b2.txt": "two" })}/`);
+    const paths = [new URL("#1.txt", url), `${url}b?.txt`, `file:${url.pathname}{b,c}2.txt`, url];
+    await sc.textFile(paths).saveAsTextFile(new URL("../o ut", url));
+    assert.deepEqual(partsOf(`${folder}/o ut`), ["one\ntwo\ntwo\none\ntwo\n"]);
+    sc.addFile(new URL("b2.txt", url));
+    assert.equal(readFileSync(Files.get("b2.txt"), "utf8"), "two");
+    await assert.rejects(sc.textFile("file://data/a.txt").count(), /file:\/\/data\/a\.txt names no file/);
+    await assert.rejects(sc.textFile(new URL("data:,a")).count(), /neither a local path nor an s3/);
+  },
+  "a column of the type string keeps its cells as they are, and must exist": async (sc, folder) => {
+    write(folder, { "a.csv": "id,n\n007 ,1\n,NA\nNA,\n" });
+    assert.deepEqual(await sc.csvFile(folder, { types: { ID: "string", n: "number" }, nulls: ["NA"] }).collect(), [
+      { id: "007 ", n: 1 },
+      { id: "", n: null },
+      { id: "NA", n: null },
+    ]);
+    await assert.rejects(sc.csvFile(folder, { types: { di: "string" } }).count(), /no column 'di'/);
   },
   "options that make no sense are refused at once": async (sc, folder) => {
     assert.throws(() => sc.csvFile(folder, { delimeter: ";" }), /"delimiter".*not 'delimeter'/);
-    assert.throws(() => sc.csvFile(folder, { types: { a: "int" } }), /type of a must be "number"/);
+    assert.throws(() => sc.csvFile(folder, { types: { a: "int" } }), /type of a must be "string", "number"/);
     assert.throws(() => sc.textFile(folder, { encoding: "klingon" }), /WHATWG/);
     assert.throws(() => sc.jsonFile(folder, { badRecords: [] }), /collectionAccumulator/);
     await assert.rejects(sc.range(0, 1).saveAsCsvFile(folder, { mode: "append" }), /"error" or "overwrite"/);

@@ -112,7 +112,7 @@ function convertersOf(typed: TypedColumn[], { sample, dialect }: CsvLayout, sett
   const seen = new Set(numeric.flatMap(({ column }) => sample.map((cells) => decimalMarkOf(cells[column] ?? ""))));
   const marks: Marks =
     settings.decimal ?? (seen.has(",") || (dialect.delimiter !== "," && !seen.has(".")) ? "unknown" : "likely point");
-  const parsers: Record<CellType, (cell: string) => unknown> = {
+  const parsers: Record<Exclude<CellType, "string">, (cell: string) => unknown> = {
     number: (cell) => parseNumber(cell, marks),
     bigint: (cell) => parseBigint(cell, marks),
     boolean: parseBoolean,
@@ -120,6 +120,7 @@ function convertersOf(typed: TypedColumn[], { sample, dialect }: CsvLayout, sett
   };
   const { nulls } = settings;
   return typed.map(({ name, column, type }) => {
+    if (type === "string") return [column, (cell) => cell];
     const parse = parsers[type];
     const convert = (cell: string): unknown => {
       const text = cell.trim();

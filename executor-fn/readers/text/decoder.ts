@@ -41,7 +41,9 @@ export class Decoder {
       texts.push(text ?? (isAssumed ? windows1252(line) : this.lenient(line)));
       if (text !== undefined) continue;
       if (isAssumed && isSuspect(line)) await this.#refuseForeign([line], offset + start);
-      const outcome = isAssumed ? "Such lines are read as Windows-1252" : "Its bad bytes are read as U+FFFD";
+      const outcome = isAssumed
+        ? "Such lines are read as Windows-1252"
+        : "The bad bytes of such lines are read as U+FFFD";
       this.warn(
         `${this.path}: the line at byte ${offset + start} is not valid ${name.toUpperCase()}. ${outcome}. ` +
           "If the file has another encoding, name it in the `encoding` option.",

@@ -85,7 +85,7 @@ export class TextFile implements LineSource {
     this.task.metrics.bytesRead += bytes;
   }
 
-  /** Of the warnings on one topic about this file, a run gives the first. */
+  /** Of the warnings on one topic about this file, a run gives the one that reaches the driver first. */
   warn(topic: string, message: string): void {
     this.task.warn(`${topic} ${this.path}`, message);
   }
