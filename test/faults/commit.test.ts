@@ -1,6 +1,6 @@
 import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { OutputFolder } from "../../driver/files/output-folder.js";
 import { Storage } from "../../shared/storage/storage.js";
 import { folderWith, useAws } from "../support/jobs.js";
@@ -188,6 +188,26 @@ describe("in S3", () => {
     const out = s3.with({ _COMMITTING: lock, "part-00002": "half", "_previous-0123456789ab/part-00000": "old" });
     await save(out, NEW, "overwrite");
     expect(s3.read(out)).toEqual(NEW);
+  });
+
+  test.each([
+    ["is taken over once it has been silent for a minute", 0],
+    ["is not taken over for as long as its holder renews it", 3],
+  ])("a recent lock %s", async (_, renewals) => {
+    const lock = (write: number) => JSON.stringify({ time: new Date(), owner: "other", write });
+    const out = s3.with({ ...OLD, _COMMITTING: lock(0) });
+    // The waiting save's clock moves only here: by 45 seconds each time that it asks for the lock.
+    let tries = 0;
+    const clock = vi.spyOn(performance, "now").mockImplementation(() => tries * 45_000);
+    onTestFinished(() => clock.mockRestore());
+    aws.s3.fault = ({ operation, bucket, key }) => {
+      if (operation !== "PutObject" || !key.endsWith("/_COMMITTING")) return;
+      if (JSON.parse(s3.read(out)._COMMITTING).owner !== "other") return;
+      if (++tries <= renewals) aws.s3.put(`${bucket}/${key}`, lock(tries));
+    };
+    await save(out, NEW, "overwrite");
+    // It sees the last write, then 45 and 90 seconds of silence, and wins at the try after that.
+    expect([tries - Math.max(1, renewals), s3.read(out)]).toEqual([3, NEW]);
   });
 
   test("a save whose lock was taken over writes no _SUCCESS", async () => {
