@@ -8,6 +8,7 @@ import { isOpen } from "../history/history.js";
 import type { SubmitOptions } from "../run/settings.js";
 import { describeRun, printFinding, runAsJson } from "./cloud-text.js";
 import { exit } from "./exit.js";
+import { endWhenPipeCloses, shellWord } from "./shell.js";
 
 const RUN_ARGUMENT = "the id of a detached or scheduled run, or its start or end";
 
@@ -55,9 +56,8 @@ export async function submitDetached(options: SubmitOptions): Promise<void> {
 }
 
 function announce(runId: string, { master, profile, region }: ClusterOptions): void {
-  const quoted = (word: string): string => (/^[\w:/.@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
   const flags = Object.entries({ master: master === "lambda" ? undefined : master, profile, region })
-    .map(([flag, value]) => (value ? ` --${flag} ${quoted(value)}` : ""))
+    .map(([flag, value]) => (value ? ` --${flag} ${shellWord(value)}` : ""))
     .join("");
   process.stderr.write(`Started in AWS. Follow it with: fanfold status ${runId} --wait${flags}\n`);
   process.stdout.write(`${runId}\n`);
@@ -69,7 +69,7 @@ function withRun<Flags>(act: (history: CloudHistory, run: CloudRun, options: Fla
     try {
       await act(history, await history.find(id), options);
     } finally {
-      history.close();
+      await history.close();
     }
   };
 }
@@ -83,6 +83,7 @@ async function status(history: CloudHistory, found: CloudRun, flags: { wait?: tr
 }
 
 async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { follow?: true }): Promise<void> {
+  endWhenPipeCloses();
   let atLineStart = true;
   for await (const [stream, text] of history.output(runId, { follow })) {
     (stream === 1 ? process.stdout : process.stderr).write(text);
@@ -97,9 +98,9 @@ async function logs(history: CloudHistory, { runId }: CloudRun, { follow }: { fo
   }
 }
 
-async function cancel(history: CloudHistory, run: CloudRun, options: ClusterOptions): Promise<void> {
+async function cancel(history: CloudHistory, run: CloudRun): Promise<void> {
   if (isOpen(run)) {
-    await (await import("../cloud/launch.js")).cancel(history.documents, options, run.runId);
+    await (await import("../cloud/launch.js")).cancel(history.documents, run.runId);
   }
   const { runId, status } = await history.ended(run.runId);
   if (status !== "stopped") throw new FanfoldError(`The run ${runId} was not cancelled: it had ended (${status}).`);
@@ -108,7 +109,7 @@ async function cancel(history: CloudHistory, run: CloudRun, options: ClusterOpti
 
 async function rerun(history: CloudHistory, run: CloudRun, options: ClusterOptions & { force?: true }): Promise<void> {
   const launcher = await import("../cloud/launch.js");
-  announce(await launcher.rerun(history.documents, options, run, options.force === true), options);
+  announce(await launcher.rerun(history.documents, run, options.force === true), options);
 }
 
 async function doctor(options: ClusterOptions): Promise<void> {

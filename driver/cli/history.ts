@@ -1,9 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { codeOf } from "../../shared/errors.js";
+import type { ClusterOptions } from "../cloud/cluster.js";
 import type { History } from "../history/history.js";
-import type { HistoryOptions } from "../history/open-history.js";
 import { asText, painterFor } from "../terminal/text.js";
-import { reportFailure } from "./exit.js";
+import { endWhenPipeCloses } from "./shell.js";
 
 const wholeNumber = (least: number, most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
@@ -37,13 +36,12 @@ export function addHistory(program: Command): void {
     .action(serve);
 }
 
-async function open(options: HistoryOptions): Promise<History> {
-  // A reader that has seen enough, such as `head`, is no failure.
-  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : reportFailure(error)));
+async function open(options: ClusterOptions): Promise<History> {
+  endWhenPipeCloses();
   return (await import("../history/open-history.js")).openHistory(options);
 }
 
-async function listRuns(options: HistoryOptions & { limit: number; json?: boolean }): Promise<void> {
+async function listRuns(options: ClusterOptions & { limit: number; json?: boolean }): Promise<void> {
   const found = await (await open(options)).list(options.limit + 1);
   const runs = found.slice(0, options.limit);
   if (options.json) {
@@ -62,7 +60,7 @@ async function listRuns(options: HistoryOptions & { limit: number; json?: boolea
   for (const note of notes) if (note) process.stderr.write(`${painterFor(process.stderr)("dim", note)}\n`);
 }
 
-async function report(id: string, file: string | undefined, options: HistoryOptions): Promise<void> {
+async function report(id: string, file: string | undefined, options: ClusterOptions): Promise<void> {
   const { findRun } = await import("../history/open-history.js");
   const { reportOf, writeReport } = await import("../history/report.js");
   const history = await open(options);
@@ -71,7 +69,7 @@ async function report(id: string, file: string | undefined, options: HistoryOpti
   else await writeReport(history, run, file);
 }
 
-async function serve(options: HistoryOptions & { port?: number }): Promise<void> {
+async function serve(options: ClusterOptions & { port?: number }): Promise<void> {
   const { serveHistory } = await import("../ui/server.js");
   process.stdout.write(`${await serveHistory(await open(options), options.port)}\n`);
   process.stderr.write("Open that address in a browser. Ctrl-C stops the server.\n");

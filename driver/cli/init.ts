@@ -2,6 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Command } from "commander";
 import { codeOf, FanfoldError, messageOf, UsageError } from "../../shared/errors.js";
+import { shellWord } from "./shell.js";
 
 const job = (
   isTypeScript: boolean,
@@ -38,7 +39,8 @@ export function addInit(program: Command): void {
         const reason = codeOf(error) === "EEXIST" ? "it exists. Name another file" : messageOf(error);
         throw new FanfoldError(`${file} was not written: ${reason}.`);
       }
-      const argument = /^[\w./][\w./-]*$/.test(file) ? file : `'${file.replaceAll("'", "'\\''")}'`;
-      process.stdout.write(`Wrote ${file}. Run it with:\n  npx fanfold submit ${argument}\n`);
+      process.stdout.write(
+        `Wrote ${file}. Run it with:\n  npx fanfold submit ${shellWord(file.replace(/^-/, "./-"))}\n`,
+      );
     });
 }

@@ -2,7 +2,6 @@ import { existsSync } from "node:fs";
 import { UsageError } from "../../shared/errors.js";
 import { driverName, type RemoteOptions } from "../../shared/protocol/cluster.js";
 import { CODE_PREFIX, LOADER_VERSION } from "../../shared/protocol/loader.js";
-import { Storage } from "../../shared/storage/storage.js";
 import { archive } from "../bundler/archive.js";
 import { packageJob } from "../bundler/package-job.js";
 import { newRunId } from "../run/home.js";
@@ -34,17 +33,17 @@ export async function detach(submitted: SubmitOptions, warn: (message: string) =
   const runId = newRunId();
   const folder = `${CODE_PREFIX}/${runId}`;
   const code = { key: `${folder}/${hash}`, hash };
-  const [storage, documents] = [new Storage(aws), new Documents(bucket, aws)];
+  const documents = new Documents(bucket, aws);
+  const { storage } = documents;
   try {
     await storage.write(`s3://${bucket}/${code.key}`, bytes);
     const run = { runId, name, driver: driverName(executor) };
-    await launch(documents, aws, run, { version: LOADER_VERSION, runId, code, options });
+    await launch(documents, run, { version: LOADER_VERSION, runId, code, options });
     return runId;
   } catch (error) {
     await storage.deleteFolder(`s3://${bucket}/${folder}`).catch(() => {});
     throw error;
   } finally {
-    documents.close();
-    await storage.close();
+    await documents.close();
   }
 }

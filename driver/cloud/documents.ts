@@ -1,8 +1,11 @@
-import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, type S3Client } from "@aws-sdk/client-s3";
-import { type AwsSettings, setUpProblem, statusOf } from "../../shared/aws/client-config.js";
+import { GetObjectCommand, type S3Client } from "@aws-sdk/client-s3";
+import type { AwsSettings } from "../../shared/aws/client-config.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { HISTORY_PREFIX, type HistoryFolder } from "../../shared/protocol/cluster.js";
 import { createS3Client, MOST_RETRIES, pauseBeforeRetry } from "../../shared/storage/s3-client.js";
+import { explained } from "../../shared/storage/s3-errors.js";
+import { Storage } from "../../shared/storage/storage.js";
+import { parseS3 } from "../../shared/storage/store.js";
 
 export type DocumentKey = `${HistoryFolder}/${string}`;
 
@@ -13,6 +16,8 @@ export interface Versioned<T> {
 
 /** The small objects of a cluster's history, with the conditional writes by which drivers agree. */
 export class Documents {
+  readonly storage: Storage;
+  /** For reads, which need what a store doesn't give: the version that was read, and S3's time. */
   readonly #client: S3Client;
   #clockOffset = 0;
 
@@ -20,6 +25,7 @@ export class Documents {
     readonly bucket: string,
     aws: AwsSettings = {},
   ) {
+    this.storage = new Storage(aws);
     this.#client = createS3Client(aws);
     this.#client.middlewareStack.add(
       (next) => async (args) => {
@@ -38,16 +44,17 @@ export class Documents {
   }
 
   async readText(key: DocumentKey): Promise<Versioned<string> | undefined> {
+    const location = this.#location(key);
     for (let retry = 0; ; retry++) {
-      const response = await this.#client.send(new GetObjectCommand(this.#object(key))).catch((error) => {
-        if ((error as Error).name !== "NoSuchKey") throw this.#explained(error, "read", key);
+      const response = await this.#client.send(new GetObjectCommand(parseS3(location))).catch((error) => {
+        if ((error as Error).name !== "NoSuchKey") fail(explained(error, "read", location));
       });
       if (!response) return undefined;
       try {
         return { value: (await response.Body?.transformToString()) ?? "", version: response.ETag ?? "" };
       } catch (error) {
         // The SDK doesn't retry a body that breaks.
-        if (retry >= MOST_RETRIES) throw this.#explained(error, "read", key);
+        if (retry >= MOST_RETRIES) fail(explained(error, "read", location));
         await pauseBeforeRetry(retry);
       }
     }
@@ -62,67 +69,39 @@ export class Documents {
     }
   }
 
-  async writeText(key: DocumentKey, text: string): Promise<void> {
-    await this.#client.send(new PutObjectCommand({ ...this.#object(key), Body: text })).catch((error) => {
-      throw this.#explained(error, "write", key);
-    });
+  writeText(key: DocumentKey, text: string): Promise<void> {
+    return this.storage.write(this.#location(key), Buffer.from(text)).catch(fail);
   }
 
-  /**
-   * Writes `value` if the document is still at version `over`, or, without that, if there is none. Returns the new
-   * version, or undefined when another writer came first. Rivals must write different values: that is how a retry,
-   * after a lost acknowledgement, knows its own write.
-   */
-  async swap(key: DocumentKey, value: unknown, over?: string): Promise<string | undefined> {
-    const Body = JSON.stringify(value);
-    const condition = over === undefined ? { IfNoneMatch: "*" } : { IfMatch: over };
-    for (let retry = 0; ; retry++) {
-      try {
-        return (await this.#client.send(new PutObjectCommand({ ...this.#object(key), Body, ...condition }))).ETag ?? "";
-      } catch (error) {
-        if (statusOf(error) === 412 || (error as Error).name === "NoSuchKey") {
-          const found = await this.readText(key);
-          return found?.value === Body ? found.version : undefined;
-        }
-        // 409 is a race that neither writer may have won.
-        if (statusOf(error) !== 409 || retry >= MOST_RETRIES) throw this.#explained(error, "write", key);
-        await pauseBeforeRetry(retry);
-      }
-    }
+  /** As {@link Storage.writeIf}, for a value as JSON. */
+  swap(key: DocumentKey, value: unknown, over?: string): Promise<string | undefined> {
+    return this.storage.writeIf(this.#location(key), Buffer.from(JSON.stringify(value)), over).catch(fail);
   }
 
   /** What follows `prefix` in each key that starts with it, in order. */
   async list(prefix: DocumentKey): Promise<string[]> {
-    const { Bucket, Key: Prefix } = this.#object(prefix);
+    const start = this.#location(prefix);
     const names: string[] = [];
-    let ContinuationToken: string | undefined;
-    do {
-      const command = new ListObjectsV2Command({ Bucket, Prefix, ContinuationToken });
-      const page = await this.#client.send(command).catch((error) => {
-        throw this.#explained(error, "list", prefix);
-      });
-      for (const { Key = "" } of page.Contents ?? []) names.push(Key.slice(Prefix.length));
-      ContinuationToken = page.NextContinuationToken;
-    } while (ContinuationToken);
-    return names;
+    try {
+      for await (const { location } of this.storage.list(start)) names.push(location.slice(start.length));
+    } catch (error) {
+      fail(error);
+    }
+    return names.sort();
   }
 
-  close(): void {
+  close(): Promise<void> {
     this.#client.destroy();
-  }
-
-  #object(key: DocumentKey): { Bucket: string; Key: string } {
-    return { Bucket: this.bucket, Key: `${HISTORY_PREFIX}/${key}` };
+    return this.storage.close();
   }
 
   #location(key: DocumentKey): string {
-    return `s3://${this.bucket}/${this.#object(key).Key}`;
+    return `s3://${this.bucket}/${HISTORY_PREFIX}/${key}`;
   }
+}
 
-  #explained(error: unknown, verb: string, key: DocumentKey): FanfoldError {
-    const what = `${verb} ${this.#location(key)}`;
-    const denied = `Access was denied to ${what}. Have your role passed to the cluster's grantSubmit.`;
-    const failed = `S3 failed to ${what}: ${(error as Error).name}: ${messageOf(error)}`;
-    return new FanfoldError(setUpProblem(error) ?? (statusOf(error) === 403 ? denied : failed));
-  }
+/** No task is tried again for these failures, and a store's advice for a denial is about buckets of data. */
+function fail(error: unknown): never {
+  const [denial] = /^Access was denied.*?\. /.exec(messageOf(error)) ?? [];
+  throw new FanfoldError(denial ? `${denial}Have your role passed to the cluster's grantSubmit.` : messageOf(error));
 }

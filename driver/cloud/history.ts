@@ -74,8 +74,8 @@ export class CloudHistory {
     return (await this.documents.readText(`results/${runId}`))?.value;
   }
 
-  close(): void {
-    this.documents.close();
+  close(): Promise<void> {
+    return this.documents.close();
   }
 
   async *#read<T>(runId: string, folder: LogFolder, { follow, signal }: FollowOptions): AsyncGenerator<T> {

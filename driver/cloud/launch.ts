@@ -1,10 +1,9 @@
 // Starts and cancels runs whose driver is in Lambda.
 import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
-import { type AwsSettings, clientConfig } from "../../shared/aws/client-config.js";
+import { clientConfig } from "../../shared/aws/client-config.js";
 import { FanfoldError, messageOf } from "../../shared/errors.js";
 import { type DetachedEvent, LONGEST_QUEUE_SECONDS, type TickEvent } from "../../shared/protocol/cluster.js";
 import { CODE_PREFIX } from "../../shared/protocol/loader.js";
-import { Storage } from "../../shared/storage/storage.js";
 import { permanentError } from "../backends/lambda-errors.js";
 import { isOpen } from "../history/history.js";
 import { newRunId } from "../run/home.js";
@@ -16,7 +15,6 @@ const INVOKE_MS = 60_000;
 /** Records a run as queued, so that it has a status from the start, and hands its event to Lambda. */
 export async function launch(
   documents: Documents,
-  aws: AwsSettings,
   run: Pick<CloudRun, "runId" | "name" | "driver" | "scheduledTime">,
   event: DetachedEvent | TickEvent,
 ): Promise<void> {
@@ -27,7 +25,7 @@ export async function launch(
   await swapRecord(documents, { ...run, status: "queued", submittedAt, aliveUntil });
 
   // The SDK may retry: of two deliveries, only one finds the run queued.
-  const client = new LambdaClient(clientConfig(aws, 1));
+  const client = new LambdaClient(clientConfig(documents.storage.aws, 1));
   const Payload = Buffer.from(JSON.stringify(event));
   try {
     const command = new InvokeCommand({ FunctionName: run.driver, InvocationType: "Event", Payload });
@@ -55,14 +53,13 @@ async function closeIfQueued(
 }
 
 /** Ends a queued run at once, and asks a running one's driver to stop. */
-export async function cancel(documents: Documents, aws: AwsSettings, runId: string): Promise<void> {
+export async function cancel(documents: Documents, runId: string): Promise<void> {
   if (!(await closeIfQueued(documents, runId, CANCELLED))) return documents.writeText(`cancels/${runId}`, "");
-  const storage = new Storage(aws);
-  await storage.deleteFolder(`s3://${documents.bucket}/${CODE_PREFIX}/${runId}`).finally(() => storage.close());
+  await documents.storage.deleteFolder(`s3://${documents.bucket}/${CODE_PREFIX}/${runId}`);
 }
 
 /** Runs a scheduled run's tick again, with the job as it is deployed now. Returns the new run's id. */
-export async function rerun(documents: Documents, aws: AwsSettings, old: CloudRun, force: boolean): Promise<string> {
+export async function rerun(documents: Documents, old: CloudRun, force: boolean): Promise<string> {
   const { name, driver, scheduledTime, status } = old;
   if (!scheduledTime) throw new FanfoldError(`The run ${old.runId} was not scheduled. Submit its job again.`);
   if (isOpen(old)) {
@@ -72,6 +69,6 @@ export async function rerun(documents: Documents, aws: AwsSettings, old: CloudRu
     throw new FanfoldError(`The run ${old.runId} succeeded. To run its tick again all the same, add --force.`);
   }
   const runId = newRunId();
-  await launch(documents, aws, { runId, name, driver, scheduledTime }, { scheduledTime, rerun: { runId, force } });
+  await launch(documents, { runId, name, driver, scheduledTime }, { scheduledTime, rerun: { runId, force } });
   return runId;
 }

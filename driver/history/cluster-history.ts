@@ -41,11 +41,6 @@ export class ClusterHistory implements History {
       yield [event];
     }
   }
-
-  close(): void {
-    this.local.close();
-    this.cloud.close();
-  }
 }
 
 function listingOf(run: CloudRun): RunListing {

@@ -28,7 +28,6 @@ export interface History {
   find(id: string): Promise<RunListing | undefined>;
   /** A run's events, in batches. With `until`, it follows the run to its end, or to that signal. */
   events(runId: string, until?: AbortSignal): AsyncIterable<TimedEvent[]>;
-  close(): void;
 }
 
 /** What the page is sent: a run's events, between two of these. A run that never started has no events. */

@@ -57,10 +57,6 @@ export class LocalHistory implements History {
     }
   }
 
-  close(): void {
-    this.#folded.clear();
-  }
-
   /** Newest first. Only these ever become paths. */
   async #ids(): Promise<string[]> {
     const entries = await readdir(logFolder(), { withFileTypes: true }).catch((error) => {

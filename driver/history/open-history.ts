@@ -1,18 +1,13 @@
 import { FanfoldError } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
+import type { ClusterOptions } from "../cloud/cluster.js";
 import { parseMaster } from "../run/settings.js";
 import { ClusterHistory } from "./cluster-history.js";
 import type { History, RunListing } from "./history.js";
 import { LocalHistory } from "./local-history.js";
 
-export interface HistoryOptions {
-  master?: string;
-  profile?: string;
-  region?: string;
-}
-
 /** This machine's runs, and with `--master lambda` also that cluster's. AWS is not asked otherwise. */
-export async function openHistory(options: HistoryOptions): Promise<History> {
+export async function openHistory(options: ClusterOptions): Promise<History> {
   const local = new LocalHistory();
   if (parseMaster(options.master).kind === "local") return local;
   const { CloudHistory } = await import("../cloud/history.js");

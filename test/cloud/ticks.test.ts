@@ -18,7 +18,7 @@ beforeEach(() => {
 });
 afterEach(() => {
   vi.useRealTimers();
-  documents.close();
+  return documents.close();
 });
 
 const deliver = (scheduledTime = MONDAY, { name = "nightly", allowOverlap = false, rerun = undefined } = {}) =>
@@ -151,3 +151,15 @@ test.each([
   ["tomorrow", undefined],
   [undefined, undefined],
 ])("the tick %s is %s", (text, tick) => expect(parseTick(text)).toBe(tick));
+
+test("whoever is denied the history is told of grantSubmit", async () => {
+  aws.s3.fault = () => "denied";
+  const uses = [
+    () => documents.read("runs/a"),
+    () => documents.writeText("runs/a", ""),
+    () => documents.swap("runs/a", 1),
+    () => documents.list("runs/a"),
+  ];
+  for (const use of uses)
+    await expect(use()).rejects.toThrow(/history\/runs\/a\. Have your role passed .*grantSubmit\.$/);
+});

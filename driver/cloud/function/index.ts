@@ -14,7 +14,6 @@ import {
 } from "../../../shared/protocol/cluster.js";
 import { BUCKET_VARIABLE, LOADER_VERSION } from "../../../shared/protocol/loader.js";
 import { unpackArchive } from "../../../shared/storage/archives.js";
-import { Storage } from "../../../shared/storage/storage.js";
 import { Documents } from "../documents.js";
 import { CANCELLED, parseTick } from "../records.js";
 import { Lease } from "./lease.js";
@@ -29,7 +28,6 @@ interface LambdaContext {
 type Work = Pick<Supervision, "options" | "fetchPackage"> & { admission: Admission };
 
 const documents = new Documents(process.env[BUCKET_VARIABLE] as string);
-const storage = new Storage();
 const tempFolder = join(createContainerHome(), "run");
 
 /** Throws when a run neither succeeds nor is cancelled. The alarm watches the function's errors, timeouts among them. */
@@ -48,7 +46,7 @@ export async function handler(
   const { runId, name } = admission.run;
   console.log(`The run ${runId} of ${name} has started. See what it prints with: fanfold logs ${runId}`);
   const remainingMs = () => context.getRemainingTimeInMillis();
-  const { status, error } = await supervise({ ...work, lease: admission, documents, storage, tempFolder, remainingMs });
+  const { status, error } = await supervise({ ...work, lease: admission, documents, tempFolder, remainingMs });
   if (status === "succeeded" || error?.startsWith(CANCELLED.error)) return { runId };
   throw new FanfoldError(`The run ${runId} of ${name} did not succeed. ${error?.slice(0, 1000)}`);
 }
@@ -65,7 +63,7 @@ async function detached(event: DetachedEvent): Promise<Work> {
     admission: (await Lease.takeQueued(documents, runId)) ?? { refused: `The run ${runId} is not waiting to start.` },
     async fetchPackage() {
       const folder = join(tempFolder, PACKAGE_FOLDER);
-      await unpackArchive(storage, documents.bucket, code, folder);
+      await unpackArchive(documents.storage, documents.bucket, code, folder);
       return folder;
     },
   };

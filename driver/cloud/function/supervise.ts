@@ -3,7 +3,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../../shared/errors.js";
 import type { RemoteOptions } from "../../../shared/protocol/cluster.js";
 import { CODE_PREFIX, SCRATCH_PREFIX } from "../../../shared/protocol/loader.js";
-import type { Storage } from "../../../shared/storage/storage.js";
 import type { Documents } from "../documents.js";
 import { CANCELLED } from "../records.js";
 import type { Lease } from "./lease.js";
@@ -13,7 +12,6 @@ import type { Ending } from "./runner-protocol.js";
 
 export interface Supervision {
   documents: Documents;
-  storage: Storage;
   lease: Lease;
   options: RemoteOptions;
   /** The time left until Lambda kills the function. */
@@ -43,7 +41,7 @@ const outOfTime = (seconds: number): Ending => ({
 
 /** Sees a run through to its recorded end, and leaves nothing of it in the container or in scratch. */
 export async function supervise(supervision: Supervision): Promise<Ending> {
-  const { documents, storage, lease, tempFolder } = supervision;
+  const { documents, lease, tempFolder } = supervision;
   const { runId } = lease.run;
   const logs = new RunLogs(documents, runId);
   const clear = () => rm(tempFolder, { recursive: true, force: true, maxRetries: 3 });
@@ -68,7 +66,7 @@ export async function supervise(supervision: Supervision): Promise<Ending> {
   } finally {
     // The bucket's lifecycle rules take what this can't.
     const left = [SCRATCH_PREFIX, CODE_PREFIX].map((prefix) => `s3://${documents.bucket}/${prefix}/${runId}`);
-    await Promise.allSettled([clear(), ...left.map((folder) => storage.deleteFolder(folder))]);
+    await Promise.allSettled([clear(), ...left.map((folder) => documents.storage.deleteFolder(folder))]);
   }
   return ending;
 }

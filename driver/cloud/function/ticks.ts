@@ -1,5 +1,6 @@
 // Which run has a tick of a scheduled job, and whether it may start.
 import type { ScheduledJobSpec, TickEvent } from "../../../shared/protocol/cluster.js";
+import { isOpen } from "../../history/history.js";
 import { newRunId } from "../../run/home.js";
 import type { DocumentKey, Documents } from "../documents.js";
 import { asOf, type CloudRun, type CloudStatus, LEASE_MS, readRecord, swapRecord } from "../records.js";
@@ -8,7 +9,7 @@ import { Lease } from "./lease.js";
 /** The run to drive, or why there is none. */
 export type Admission = Lease | { refused: string };
 
-const isOver = (status: CloudStatus): boolean => status !== "queued" && status !== "running";
+const isOver = (status: CloudStatus): boolean => !isOpen({ status });
 
 /** Decides what becomes of one delivery of a tick. */
 export async function admitTick(
