@@ -10,7 +10,7 @@ import type { KeySample } from "../../shared/protocol/operators.js";
 import type { StageProgram } from "../../shared/protocol/plan.js";
 import { attemptName, type TaskRequest, type TaskSuccess } from "../../shared/protocol/task.js";
 import { sizeOfBlock } from "../../shared/storage/blocks.js";
-import type { VirtualClock } from "./virtual-clock.js";
+import type { VirtualClock } from "../../test/simulation/virtual-clock.js";
 
 const LAMBDA = { containers: 1000, memoryMb: 1769, timeoutMs: 900_000, coldStartMs: 500, invokeMs: 20 };
 const S3 = { readMs: 14, writeMs: 50, readsAtOnce: 16, tailMs: 1000, tailShare: 0.001, bytesAMs: 75_000 };

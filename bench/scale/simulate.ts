@@ -15,8 +15,8 @@ import { JobCode } from "../../shared/closures/job-code.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
 import { createJobApi } from "../../shared/job-api.js";
 import { Storage } from "../../shared/storage/storage.js";
+import { seeded, VirtualClock } from "../../test/simulation/virtual-clock.js";
 import { ModelledAws, type Work } from "./modelled-aws.js";
-import { VirtualClock } from "./virtual-clock.js";
 
 /** From the project's root, where the benchmark and the tests are run. */
 const JOB = "bench/scale/job.ts";
@@ -39,7 +39,7 @@ export async function simulate(shape: "reduce" | "sort", work: Work, listener?: 
     const api = { Accumulator, ...createJobApi(() => ({ pathOfAddedFile: () => undefined })) };
     const code = new JobCode(await import(pathToFileURL(join(folder, JOB_FILE)).href), api);
 
-    const clock = new VirtualClock();
+    const clock = new VirtualClock(seeded(0));
     const backend = new ModelledAws(work, clock);
     const id = "simulation";
     const about = { runId: id, name: shape, master: "lambda", origin: "attached", prices: PRICES } as const;
@@ -58,14 +58,17 @@ export async function simulate(shape: "reduce" | "sort", work: Work, listener?: 
     const job = (await code.evaluateJob()).default as Job;
     const started = performance.now();
     const args = [shape, `${work.maps}`, `${work.reducers}`];
-    const answer = await clock.run(Promise.resolve(job(new Context(run, undefined), args)));
-    const driverSeconds = (performance.now() - started) / 1000;
-    await run.stop();
+    const timed = async () => ({
+      answer: await job(new Context(run, undefined), args),
+      modelledSeconds: clock.now() / 1000,
+      driverSeconds: (performance.now() - started) / 1000,
+    });
+    const outcome = await clock.run(timed().finally(() => run.stop()));
 
     const cost = tally.cost();
     const stages = Array.from(tally.stages.values(), ({ plan, done }) => ({ kind: plan.kind, tasks: done }));
     const s3Requests = Object.values(cost.s3Requests).reduce((a, b) => a + b, 0);
-    return { answer, stages, cost, s3Requests, modelledSeconds: clock.now() / 1000, driverSeconds };
+    return { ...outcome, stages, cost, s3Requests };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

@@ -12,13 +12,19 @@ export function seeded(seed: number) {
   };
 }
 
+interface Timer {
+  at: number;
+  /** Undefined once it is cancelled. */
+  call: (() => unknown) | undefined;
+}
+
 const LONGEST_MS = 24 * 3600_000;
 
 /** Time that passes only when nothing else is left to do. Calls that are due together come in the order they were asked for. */
 export class VirtualClock implements Clock {
   #now = 0;
   /** The soonest is last. */
-  readonly #due: { at: number; call: (() => unknown) | undefined }[] = [];
+  readonly #due: Timer[] = [];
 
   constructor(readonly random: () => number) {}
 
@@ -27,8 +33,14 @@ export class VirtualClock implements Clock {
   }
 
   after(ms: number, call: () => unknown) {
-    const timer = { at: this.#now + ms, call };
-    this.#due.splice(this.#due.findLastIndex(({ at }) => at > timer.at) + 1, 0, timer);
+    const timer: Timer = { at: this.#now + ms, call };
+    let place = 0;
+    for (let end = this.#due.length; place < end; ) {
+      const middle = (place + end) >> 1;
+      if ((this.#due[middle]?.at as number) > timer.at) place = middle + 1;
+      else end = middle;
+    }
+    this.#due.splice(place, 0, timer);
     return () => {
       timer.call = undefined;
     };
