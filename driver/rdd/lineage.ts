@@ -13,7 +13,8 @@ import type { RDD } from "./rdd.js";
 
 /**
  * What every RDD method stands on. The methods are in classes that extend one another, one for each topic, and `RDD`
- * is the last of them.
+ * is the last of them. Their methods return an `RDD`, so they import its type, and only that: the one cycle of imports
+ * that the linter allows.
  */
 export abstract class Lineage<T> {
   /** Only for the type checker. */
