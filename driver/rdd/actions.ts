@@ -10,7 +10,7 @@ import { NumberActions } from "./number-actions.js";
 import { joined } from "./rows.js";
 
 /** The first `n` rows. It scans one partition, then as many more as Spark would. */
-export async function takeRows(action: Action, node: RddNode, n: number): Promise<unknown[]> {
+async function takeRows(action: Action, node: RddNode, n: number): Promise<unknown[]> {
   const { count } = await action.layoutOf(node);
   let rows: unknown[] = [];
   for (let scanned = 0; scanned < count && rows.length < n; ) {
@@ -123,6 +123,16 @@ export abstract class Actions<T> extends NumberActions<T> {
   foreachPartition(f: (rows: Iterable<T>) => unknown): Promise<void> {
     return this.act("foreachPartition", async (action, graph) => {
       await action.compute(graph.step(this.node, "foreachPartition", { f: callback(graph.site, f) }));
+    });
+  }
+
+  /** Prints the first rows as a table. */
+  show(rows = 20): Promise<void> {
+    return this.act("show", async (action, { site }) => {
+      const taken = await takeRows(action, this.node, wholeNumber(site, rows, "the number of rows", 1) + 1);
+      const { tableText } = await import("./table-text.js");
+      const more = taken.length > rows ? `\nOnly the first ${rows === 1 ? "row is" : `${rows} rows are`} shown.` : "";
+      console.log(`${tableText(taken.slice(0, rows))}${more}`);
     });
   }
 }

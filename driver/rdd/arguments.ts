@@ -36,15 +36,25 @@ export function flag(site: CallSite, value: unknown, what: string): boolean {
   throw badArgument(site, what, "true or false", value);
 }
 
+const listOf = (choices: readonly unknown[]): string =>
+  choices
+    .map((choice) => JSON.stringify(choice))
+    .join(", ")
+    .replace(/, (?=[^ ]*$)/, " or ");
+
+export function oneOf<const T>(site: CallSite, what: string, value: T | undefined, choices: T[]): T | undefined {
+  if (value === undefined || choices.includes(value)) return value;
+  throw badArgument(site, what, listOf(choices), value);
+}
+
 /** Refuses an option that isn't among `known`, since a misspelt one would be ignored. */
-export function optionsOf<Options extends object>(
-  site: CallSite,
-  options: Options,
-  ...known: (keyof Options & string)[]
-): Options {
-  const isObject = typeof options === "object" && options !== null;
-  if (isObject && Object.keys(options).every((name) => (known as string[]).includes(name))) return options;
-  throw badArgument(site, "the options", `like { ${known.join(", ")} }`, options);
+export function optionsOf<Options extends object>(site: CallSite, options: Options, known: string[]): Options {
+  if (typeof options !== "object" || options === null) {
+    throw badArgument(site, "the options", `like { ${known.join(", ")} }`, options);
+  }
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw badArgument(site, "an option's name", listOf(known), unknown);
+  return options;
 }
 
 export function emptyError(method: string): FanfoldError {

@@ -1,4 +1,4 @@
-import type { Accumulator, AccumulatorOptions } from "../../shared/accumulators/accumulator.js";
+import type { Accumulator, AccumulatorOptions, AnyAccumulator } from "../../shared/accumulators/accumulator.js";
 import { DoubleAccumulator, LongAccumulator } from "../../shared/accumulators/numbers.js";
 import { fromZero } from "../../shared/accumulators/transport.js";
 import { CollectionAccumulator, type FoldAccumulator } from "../../shared/accumulators/values.js";
@@ -8,7 +8,7 @@ import type { RddNode } from "../planner/node.js";
 import type { Run } from "../run/run.js";
 import { type Broadcast, DriverBroadcast } from "../variables/broadcast.js";
 import { DRIVER_ONLY } from "../variables/realm.js";
-import { callback, partitionCount } from "./arguments.js";
+import { callback, flag, optionsOf, partitionCount } from "./arguments.js";
 import { parallelizeNode, rangeNode } from "./collections.js";
 import { FileSources } from "./file-sources.js";
 import { GraphBuilder } from "./graph.js";
@@ -93,28 +93,39 @@ export class Context extends FileSources {
 
   /** A sum of integers, exact at any size. */
   longAccumulator(name?: string, options?: AccumulatorOptions): LongAccumulator {
-    return this.register(new LongAccumulator(), name, options);
+    return this.#register("longAccumulator", new LongAccumulator(), name, options);
   }
 
   /** A sum of numbers. */
   doubleAccumulator(name?: string, options?: AccumulatorOptions): DoubleAccumulator {
-    return this.register(new DoubleAccumulator(), name, options);
+    return this.#register("doubleAccumulator", new DoubleAccumulator(), name, options);
   }
 
   /** A list of what tasks add, in partition order. */
   collectionAccumulator<T>(name?: string, options?: AccumulatorOptions): CollectionAccumulator<T> {
-    return this.register(new CollectionAccumulator<T>(), name, options);
+    return this.#register("collectionAccumulator", new CollectionAccumulator<T>(), name, options);
   }
 
   /** A fold with `merge`. `zero` must be its identity; `setValue` gives another starting value. */
   accumulator<T>(zero: T, merge: (a: T, b: T) => T, name?: string, options?: AccumulatorOptions): FoldAccumulator<T> {
     const fold = { kind: "fold", zero, merge: callback(this.#run.callSite("accumulator"), merge, "merge") } as const;
-    return this.register(fromZero(fold, this.#run.realm) as FoldAccumulator<T>, name, options);
+    return this.#register("accumulator", fromZero(fold, this.#run.realm) as FoldAccumulator<T>, name, options);
   }
 
   /** Lets tasks add to an instance of your own subclass of `Accumulator`. */
   register<A extends Accumulator<never, unknown>>(accumulator: A, name?: string, options?: AccumulatorOptions): A {
-    return this.#run.accumulators.register(accumulator, name, options);
+    return this.#register("register", accumulator, name, options);
+  }
+
+  #register<A extends AnyAccumulator>(
+    method: string,
+    accumulator: A,
+    name?: string,
+    options: AccumulatorOptions = {},
+  ): A {
+    const site = this.#run.callSite(method);
+    const { once = false } = optionsOf(site, options, ["once"]);
+    return this.#run.accumulators.register(accumulator, name, flag(site, once, "once"));
   }
 
   /** @internal */

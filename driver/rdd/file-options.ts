@@ -4,7 +4,7 @@ import { encodingName } from "../../shared/encodings.js";
 import type { BadRecord, CellType, CsvSettings, DateOrder, TextSettings } from "../../shared/protocol/files.js";
 import type { Splitting } from "../files/splitting.js";
 import type { CallSite } from "../planner/node.js";
-import { badArgument, optionalPartitionCount, wholeNumber } from "./arguments.js";
+import { badArgument, flag, oneOf, optionalPartitionCount, wholeNumber } from "./arguments.js";
 
 /** How files are divided among partitions. */
 export interface SplitOptions {
@@ -76,24 +76,6 @@ export const CSV_OPTIONS = [
   ...["nulls", "multiline", "quotes"],
 ];
 
-const listOf = (choices: readonly unknown[]): string =>
-  choices
-    .map((choice) => JSON.stringify(choice))
-    .join(", ")
-    .replace(/, (?=[^ ]*$)/, " or ");
-
-/** A misspelt option would be ignored, and the file misread. */
-export function checkOptionNames(site: CallSite, options: unknown, known: string[]): void {
-  if (typeof options !== "object" || options === null) throw badArgument(site, "the options", "an object", options);
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) throw badArgument(site, "an option's name", listOf(known), unknown);
-}
-
-export function oneOf<const T>(site: CallSite, what: string, value: T | undefined, choices: T[]): T | undefined {
-  if (value === undefined || choices.includes(value)) return value;
-  throw badArgument(site, what, listOf(choices), value);
-}
-
 export function delimiterOption(site: CallSite, delimiter: unknown): string | undefined {
   if (delimiter === undefined || (typeof delimiter === "string" && /^[^"\r\n]+$/.test(delimiter))) return delimiter;
   throw badArgument(site, "delimiter", "one or more characters other than quotes and line breaks", delimiter);
@@ -126,10 +108,8 @@ export function textSettings(site: CallSite, options: RecordOptions): TextSettin
 }
 
 export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
-  const flag = (name: "header" | "quotes" | "multiline"): boolean =>
-    oneOf(site, name, options[name], [true, false]) ?? true;
-  const { types = {}, nulls = [], pathColumn, skipLines } = options;
-  const header = flag("header");
+  const { types = {}, nulls = [], pathColumn, skipLines, header = true, quotes = true, multiline = true } = options;
+  flag(site, header, "header");
   if (typeof types !== "object" || types === null || types instanceof Map) {
     throw badArgument(site, "types", 'an object such as { price: "number" }', types);
   }
@@ -150,8 +130,8 @@ export function csvSettings(site: CallSite, options: CsvOptions): CsvSettings {
     delimiter: delimiterOption(site, options.delimiter),
     header,
     skipLines: skipLines === undefined ? undefined : wholeNumber(site, skipLines, "skipLines", 0),
-    quotes: flag("quotes"),
-    multiline: flag("multiline"),
+    quotes: flag(site, quotes, "quotes"),
+    multiline: flag(site, multiline, "multiline"),
     types: Object.entries(types),
     nulls: nulls.map((text) => text.trim()),
     decimal: oneOf(site, "decimal", options.decimal, [".", ","]),

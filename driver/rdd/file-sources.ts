@@ -3,15 +3,14 @@ import { listInputs, type Paths } from "../files/listing.js";
 import { isContinued, markQuotedStarts } from "../files/quoted-splits.js";
 import { type Splitting, splitFiles } from "../files/splitting.js";
 import type { Layout, NodeDefinition, RddNode } from "../planner/node.js";
+import { oneOf, optionsOf } from "./arguments.js";
 import {
   CSV_OPTIONS,
   type CsvOptions,
-  checkOptionNames,
   columnsOption,
   csvSettings,
   JSON_OPTIONS,
   type JsonOptions,
-  oneOf,
   PARQUET_OPTIONS,
   type ParquetOptions,
   READ_OPTIONS,
@@ -31,7 +30,7 @@ export abstract class FileSources {
   textFile(paths: Paths, options: number | ReadOptions = {}): RDD<string> {
     return this.source("textFile", (graph) => {
       const given = typeof options === "number" ? { partitions: options } : options;
-      checkOptionNames(graph.site, given, READ_OPTIONS);
+      optionsOf(graph.site, given, READ_OPTIONS);
       const layout = layoutOfFiles(graph, paths, splittingOf(graph.site, given));
       return graph.node({ operator: "readText", args: textSettings(graph.site, given), parents: [], layout });
     });
@@ -41,7 +40,7 @@ export abstract class FileSources {
   wholeTextFiles(paths: Paths, options: number | ReadOptions = {}): RDD<[path: string, text: string]> {
     return this.source("wholeTextFiles", (graph) => {
       const given = typeof options === "number" ? { partitions: options } : options;
-      checkOptionNames(graph.site, given, READ_OPTIONS);
+      optionsOf(graph.site, given, READ_OPTIONS);
       const layout = layoutOfFiles(graph, paths, { ...splittingOf(graph.site, given), whole: true });
       return graph.node({ operator: "readWholeText", args: textSettings(graph.site, given), parents: [], layout });
     });
@@ -52,7 +51,7 @@ export abstract class FileSources {
   csvFile<T = Record<string, string>>(paths: Paths, options?: CsvOptions): RDD<T>;
   csvFile<T>(paths: Paths, options: CsvOptions = {}): RDD<T> {
     return this.source("csvFile", (graph) => {
-      checkOptionNames(graph.site, options, CSV_OPTIONS);
+      optionsOf(graph.site, options, CSV_OPTIONS);
       const args = csvSettings(graph.site, options);
       const list = lister(graph, paths, splittingOf(graph.site, options));
       const layout: NodeDefinition["layout"] = async (_, planning) => {
@@ -77,7 +76,7 @@ export abstract class FileSources {
   jsonFile<T = unknown>(paths: Paths, options: JsonOptions = {}): RDD<T> {
     return this.source("jsonFile", (graph) => {
       const { site } = graph;
-      checkOptionNames(site, options, JSON_OPTIONS);
+      optionsOf(site, options, JSON_OPTIONS);
       const format = oneOf(site, "format", options.format, ["lines", "document"]);
       const layout = layoutOfFiles(graph, paths, { ...splittingOf(site, options), whole: format === "document" });
       return graph.node({
@@ -93,7 +92,7 @@ export abstract class FileSources {
   parquetFile<T = Record<string, unknown>>(paths: Paths, options: ParquetOptions = {}): RDD<T> {
     return this.source("parquetFile", (graph) => {
       const { site } = graph;
-      checkOptionNames(site, options, PARQUET_OPTIONS);
+      optionsOf(site, options, PARQUET_OPTIONS);
       const args = {
         columns: columnsOption(site, options.columns),
         timestamps: oneOf(site, "timestamps", options.timestamps, ["date", "nanoseconds"]) ?? "date",

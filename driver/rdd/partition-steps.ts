@@ -14,7 +14,7 @@ export interface PartitionOptions {
 }
 
 function layoutFor({ site }: GraphBuilder, options: PartitionOptions): typeof keepingKeys {
-  const { preservesPartitioning = false } = optionsOf(site, options, "preservesPartitioning");
+  const { preservesPartitioning = false } = optionsOf(site, options, ["preservesPartitioning"]);
   return flag(site, preservesPartitioning, "preservesPartitioning") ? keepingKeys : changingKeys;
 }
 

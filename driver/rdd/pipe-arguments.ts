@@ -17,7 +17,7 @@ export function pipeArguments({ site, run }: GraphBuilder, command: unknown, opt
   if (!Array.isArray(words) || !words[0] || !words.every(isText)) {
     throw badArgument(site, "the command", "a program and its arguments, as a string or an array of strings", command);
   }
-  const { env = {} } = optionsOf(site, options, "env");
+  const { env = {} } = optionsOf(site, options, ["env"]);
   if (typeof env !== "object" || env === null || !Object.entries(env).flat().every(isText)) {
     throw badArgument(site, "env", "an object of strings", env);
   }

@@ -28,7 +28,7 @@ export abstract class RowSteps<T> extends Caching<T> {
   /** As `map`, with `concurrency` calls (8 unless told) in flight in each task. The rows keep their order. */
   mapAsync<U extends Value>(f: (row: T) => Promise<U>, options: { concurrency?: number } = {}): RDD<U> {
     return this.transform("mapAsync", (graph) => {
-      const { concurrency = 8 } = optionsOf(graph.site, options, "concurrency");
+      const { concurrency = 8 } = optionsOf(graph.site, options, ["concurrency"]);
       return graph.step(this.node, "mapAsync", {
         f: callback(graph.site, f),
         concurrency: wholeNumber(graph.site, concurrency, "concurrency", 1),

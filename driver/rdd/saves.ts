@@ -4,9 +4,9 @@ import { OutputFolder } from "../files/output-folder.js";
 import { isPath } from "../files/paths.js";
 import type { Action } from "../planner/action.js";
 import type { RddNode } from "../planner/node.js";
-import { Actions, takeRows } from "./actions.js";
-import { badArgument, wholeNumber } from "./arguments.js";
-import { checkOptionNames, columnsOption, delimiterOption, oneOf } from "./file-options.js";
+import { Actions } from "./actions.js";
+import { badArgument, oneOf, optionsOf } from "./arguments.js";
+import { columnsOption, delimiterOption } from "./file-options.js";
 import type { GraphBuilder } from "./graph.js";
 
 /** Options of the `saveAs…` actions. */
@@ -40,18 +40,8 @@ interface Saving {
 const SAVE_OPTIONS = ["mode", "compression"];
 const CSV_OPTIONS = [...SAVE_OPTIONS, "columns", "delimiter", "header", "escapeFormulas"];
 
-/** Actions that print rows, or write a folder, local or `s3://`: `part-00000`, ..., then an empty `_SUCCESS`. */
+/** Actions that write a folder, local or `s3://`: `part-00000`, ..., then an empty `_SUCCESS`. */
 export abstract class Saves<T> extends Actions<T> {
-  /** Prints the first rows as a table. */
-  show(rows = 20): Promise<void> {
-    return this.act("show", async (action, { site }) => {
-      const taken = await takeRows(action, this.node, wholeNumber(site, rows, "the number of rows", 1) + 1);
-      const { tableText } = await import("../files/table-text.js");
-      const more = taken.length > rows ? `\nOnly the first ${rows === 1 ? "row is" : `${rows} rows are`} shown.` : "";
-      console.log(`${tableText(taken.slice(0, rows))}${more}`);
-    });
-  }
-
   /** Writes a line for each row. A row that isn't a string is written as JSON. */
   saveAsTextFile(path: string | URL, options: SaveOptions = {}): Promise<void> {
     return this.#save("saveAsTextFile", path, options, SAVE_OPTIONS, (graph, { write }) =>
@@ -101,7 +91,7 @@ export abstract class Saves<T> extends Actions<T> {
     return this.act(method, async (action, graph) => {
       const { site } = graph;
       if (!isPath(path)) throw badArgument(site, "the path", "a folder's path", path);
-      checkOptionNames(site, options, optionNames);
+      optionsOf(site, options, optionNames);
       oneOf(site, "compression", options.compression, ["gzip"]);
       const folder = new OutputFolder(
         path,

@@ -1,4 +1,4 @@
-import { Accumulator, type AccumulatorOptions, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
+import { Accumulator, type AnyAccumulator } from "../../shared/accumulators/accumulator.js";
 import { DoubleAccumulator, LongAccumulator } from "../../shared/accumulators/numbers.js";
 import {
   type AccumulatorDefinition,
@@ -41,7 +41,7 @@ export class Accumulators {
     this.#realm = realm;
   }
 
-  register<A extends AnyAccumulator>(accumulator: A, name?: string, { once = false }: AccumulatorOptions = {}): A {
+  register<A extends AnyAccumulator>(accumulator: A, name: string | undefined, once: boolean): A {
     if (!(accumulator instanceof Accumulator)) {
       throw new FanfoldError(
         `sc.register takes an instance of a subclass of Accumulator, not ${preview(accumulator)}.`,

@@ -51,7 +51,7 @@ export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">):
     const form = formOf(row);
     if (form === "object") {
       unseen ??= columns;
-      if (unseen.length > 0) unseen = unseen.filter((name) => !(name in (row as object)));
+      if (unseen.length > 0) unseen = unseen.filter((name) => !Object.hasOwn(row as object, name));
       return columns.map((name) => ownField(row as Record<string, unknown>, name));
     }
     const values = form === "array" ? (row as unknown[]) : [row];

@@ -68,6 +68,7 @@ test("show aligns wide characters and prints control characters harmlessly, and 
   const folder = folderWith({ "in.csv": Buffer.from("Title\n\ncity,n\nK\xf6ln,=1\nZ\xfcrich,=2\n", "latin1") });
   const job = jobWith(`
     await sc.csvFile(args[0] + "/in.csv", { partitions: 3 }).saveAsCsvFile(args[0] + "/out");
+    await sc.parallelize([new (class { get total() { return 1; } })()], 1).saveAsCsvFile(args[0] + "/sums", { columns: ["total"] });
     await sc.parallelize([{ name: "汉字", n: 1 }, { name: "\\x1b[2J\\n", n: 100, at: new Date(0) }, {}], 1).show(2);`);
   const { stdout, stderr } = await cli(["submit", job, "--master", "local[2]", "--", folder]);
   expect(stdout.split("\n").slice(0, 7)).toEqual([
@@ -79,7 +80,7 @@ test("show aligns wide characters and prints control characters harmlessly, and 
     "+-------------+-----+--------------------------+",
     "Only the first 2 rows are shown.",
   ]);
-  for (const words of ["Windows-1252", "skipped a title", "escapeFormulas: false"]) {
+  for (const words of ["Windows-1252", "skipped a title", "escapeFormulas: false", "empty column 'total'"]) {
     expect(stderr.split(words).length - 1, words).toBe(1);
   }
 });

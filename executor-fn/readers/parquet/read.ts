@@ -1,25 +1,15 @@
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
-import {
-  type AsyncBuffer,
-  type Compressors,
-  type FileMetaData,
-  parquetMetadataAsync,
-  parquetRead,
-  parquetSchema,
-  type RowGroup,
-} from "hyparquet";
+import { type Compressors, type FileMetaData, parquetRead, parquetSchema, type RowGroup } from "hyparquet";
 import { compressors, decompressLz4Raw } from "hyparquet-compressors";
-import { FanfoldError, messageOf } from "../../../shared/errors.js";
+import { FanfoldError } from "../../../shared/errors.js";
 import { preview } from "../../../shared/preview.js";
 import type { FilePiece, ParquetSettings } from "../../../shared/protocol/files.js";
 import { BATCH_ROWS, type Batches, type InputOf } from "../../operators/operator.js";
-import type { Task } from "../../task/task.js";
 import { objectMaker } from "../objects.js";
 import { opened } from "../pieces.js";
-import { knownFormat } from "../text/signatures.js";
+import { openParquet, type RangedFile } from "./ranged-file.js";
 import { parsersFor, prepareColumn } from "./values.js";
 
-const FOOTER_GUESS = 64 * 1024;
 const COMPRESSORS: Compressors = {
   ...compressors,
   // The library takes the block of an empty page for a damaged one.
@@ -29,63 +19,8 @@ const COMPRESSORS: Compressors = {
 };
 
 export async function* readParquet({ data, args, task }: InputOf<"readParquet">): Batches {
-  for await (const [file, metadata] of opened(data, (piece) => open(piece, task)))
+  for await (const [file, metadata] of opened(data, (piece) => openParquet(piece, task)))
     yield* readPiece(file, metadata, args);
-}
-
-/** A file as the library reads it: by ranges. */
-class RangedFile implements AsyncBuffer {
-  readonly byteLength: number;
-  /** Failures of the store, which are no fault of the file's. */
-  readonly #failures = new Set<unknown>();
-  /** A small file is fetched once. */
-  #whole: Promise<Buffer> | undefined;
-
-  constructor(
-    readonly piece: FilePiece,
-    readonly task: Task,
-  ) {
-    this.byteLength = piece.size;
-  }
-
-  async slice(start: number, end = this.byteLength): Promise<ArrayBuffer> {
-    if (this.byteLength <= FOOTER_GUESS) this.#whole ??= this.#read(0, this.byteLength);
-    const bytes = this.#whole ? (await this.#whole).subarray(start, end) : await this.#read(start, end);
-    const { buffer, byteOffset, length } = bytes;
-    return (length === buffer.byteLength ? buffer : buffer.slice(byteOffset, byteOffset + length)) as ArrayBuffer;
-  }
-
-  async #read(start: number, end: number): Promise<Buffer> {
-    const { location, version } = this.piece;
-    const bytes = await this.task.storage.read(location, { start, end, version }).catch((error) => {
-      this.#failures.add(error);
-      throw error;
-    });
-    this.task.metrics.bytesRead += bytes.length;
-    return bytes;
-  }
-
-  /** What the library throws would be thrown by every attempt, so it becomes an error that isn't retried. */
-  explained(error: unknown, what: string): unknown {
-    if (this.#failures.has(error)) return error;
-    return new FanfoldError(`${this.piece.path} ${what} (${messageOf(error)}). Check the file, or export it again.`);
-  }
-}
-
-async function open(piece: FilePiece, task: Task): Promise<[RangedFile, FileMetaData]> {
-  const file = new RangedFile(piece, task);
-  try {
-    return [file, await parquetMetadataAsync(file, { initialFetchSize: FOOTER_GUESS })];
-  } catch (error) {
-    const start = Buffer.from(await file.slice(0, Math.min(piece.size, FOOTER_GUESS)));
-    if (start.toString("latin1", 0, 4) === "PAR1")
-      throw file.explained(error, "is a truncated or damaged Parquet file");
-    const [what] = knownFormat(start, piece.path) ?? [];
-    const is = piece.size === 0 ? "is empty, and so not" : what && start[0] !== 0x1f ? `is ${what}, not` : "is not";
-    throw new FanfoldError(
-      `${piece.path} ${is} a Parquet file. Leave it out of the input with a glob such as *.parquet.`,
-    );
-  }
 }
 
 /** The row groups whose middle lies in the piece. */

@@ -7,7 +7,12 @@ import { skewOf } from "../measures.js";
 import { Status } from "../parts/marks.js";
 import { linkTo } from "../route.js";
 
-const SINKS: Record<string, string> = { shuffle: "a shuffle", cache: "the cache", result: "the driver" };
+const SINKS: Record<string, string> = {
+  shuffle: "a shuffle",
+  merge: "a shuffle of fewer blocks",
+  cache: "the cache",
+  result: "the driver",
+};
 const MOST_STEPS = 6;
 
 /** An action's stages in layers, each after all that it reads. Parents have lower ids. */
