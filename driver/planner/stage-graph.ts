@@ -96,11 +96,12 @@ export class StageGraph {
   /** Every partition of every node that the task for `partition` computes or reads, once each. */
   *reached(partition: number): Generator<[position: number, partition: number, split: Split | undefined]> {
     const pending: [number, number][] = [[this.nodes.length - 1, partition]];
-    const seen = new Set<string>();
+    const seen = new Set<number>();
     for (let next = pending.pop(); next; next = pending.pop()) {
       const [position, part] = next;
-      if (seen.has(`${next}`)) continue;
-      seen.add(`${next}`);
+      const key = part * this.nodes.length + position;
+      if (seen.has(key)) continue;
+      seen.add(key);
       const { layout, parents, source } = this.nodes[position] as StageNode;
       const split = source ? undefined : layout.split?.(part);
       yield [position, part, split];

@@ -48,7 +48,7 @@ export class Journal {
   }
 
   #publish(event: RunEvent): void {
-    const timed = { ...event, time: Date.now() };
+    const timed = Object.assign({}, event, { time: Date.now() });
     this.#tally.add(timed);
     for (const listener of this.#listeners) listener(timed);
   }

@@ -122,7 +122,7 @@ export class Run {
 
   async launch(task: Pick<TaskRequest, "attempt" | "program" | "splits">, signal: AbortSignal): Promise<Reply> {
     const { storage, scratch } = this;
-    const request: TaskRequest = { ...task, runId: this.id, scratch, timeoutMs: this.settings.policy.timeoutMs };
+    const request: TaskRequest = { runId: this.id, scratch, timeoutMs: this.settings.policy.timeoutMs, ...task };
     const unavailable = (error: unknown): Reply => ({ failure: { kind: "storage", message: messageOf(error) } });
     let payload: Uint8Array;
     try {

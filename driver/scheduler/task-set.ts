@@ -165,7 +165,7 @@ export class TaskSet {
       if (verdict !== "accepted") return;
       this.#durations.push(this.#scheduling.clock.now() - started);
       for (const twin of this.#running.get(partition) ?? []) twin.controller.abort(GIVEN_UP);
-      this.#tasks.onAccepted({ ...reply, attempt });
+      this.#tasks.onAccepted({ attempt, ...reply });
       if (this.#ledger.size === this.#tasks.partitions.length) this.#finish();
     } else if (verdict === "throttled") {
       this.#tasks.unused(attempt);

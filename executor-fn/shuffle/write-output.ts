@@ -34,7 +34,7 @@ export async function writeOutput(
     }
     buckets.flush();
     const stored = await store(sink.bandWidth ? inBands(buckets, sink.bandWidth) : buckets, sink, task);
-    return { output: { ...stored, rows, weight: buckets.weight, digest: buckets.digest }, needs: buckets.needs };
+    return { output: { rows, weight: buckets.weight, digest: buckets.digest, ...stored }, needs: buckets.needs };
   } finally {
     buckets.close();
   }
@@ -57,14 +57,17 @@ async function store(blocks: Blocks, { mostInline = 0 }: Sink, task: Task): Prom
     end += size;
     return end;
   });
-  function* chunks(): Generator<Uint8Array> {
-    for (let index = 0; index < ends.length; index++) yield* blocks.chunks(index);
-  }
-  async function* streamed(): AsyncGenerator<Uint8Array> {
-    yield* chunks();
-  }
-  const whole = end <= MOST_IN_ONE_PIECE ? Buffer.concat([...chunks()]) : undefined;
+  const whole = end <= MOST_IN_ONE_PIECE ? Buffer.concat([...chunksOf(blocks, ends.length)]) : undefined;
   const content = whole && end <= mostInline ? whole : task.scratchLocation("blocks");
-  if (typeof content === "string") await task.storage.write(content, whole ?? streamed());
+  if (typeof content === "string") await task.storage.write(content, whole ?? streamed(chunksOf(blocks, ends.length)));
   return { content, ends };
+}
+
+// Not inside `store`: V8 keeps what an inner generator captures until a full collection, here the whole task.
+function* chunksOf(blocks: Blocks, count: number): Generator<Uint8Array> {
+  for (let index = 0; index < count; index++) yield* blocks.chunks(index);
+}
+
+async function* streamed(chunks: Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  yield* chunks;
 }

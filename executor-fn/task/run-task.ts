@@ -39,7 +39,8 @@ export async function runTask(request: TaskRequest, container: Container, host: 
       }),
     ),
   );
-  return { ...outcome, added: accumulators.shown(), ...(await task.end()) };
+  // No spread comes first, here or elsewhere on a task's path: V8 makes a new class for each such object, slow to collect.
+  return { added: accumulators.shown(), ...outcome, ...(await task.end()) };
 }
 
 async function compute(
