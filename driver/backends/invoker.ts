@@ -1,4 +1,4 @@
-import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from "@aws-sdk/client-lambda";
+import { InvokeCommand, type InvokeCommandInput, type InvokeCommandOutput, LambdaClient } from "@aws-sdk/client-lambda";
 import { type AwsSettings, clientConfig } from "../../shared/aws/client-config.js";
 
 /** The SDK's own light form of an AbortSignal. Node's is slow to make. */
@@ -9,27 +9,37 @@ interface Abortion {
 
 const ABORTION = Symbol("abortion");
 
-/** Synchronous invocations of one function, each sent exactly once, as fast as the SDK can. */
+interface UnsignedRequest {
+  headers: Record<string, string>;
+}
+
+/** An HTTP request that the SDK has built, and its remaining steps: to sign it, send it and read the response. */
+interface Prepared {
+  request: UnsignedRequest;
+  finish(args: { input: InvokeCommandInput; request: UnsignedRequest }): Promise<{ output: unknown }>;
+}
+
+/** Synchronous invocations of one function, each sent exactly once. */
 export class Invoker {
   readonly #client: LambdaClient;
   readonly #functionName: string;
+  /** Calls differ only in their bodies, and building a request takes the SDK a third of a call's time. */
+  #prepared: Prepared | undefined;
 
   constructor(functionName: string, aws: AwsSettings, concurrency: number) {
     this.#functionName = functionName;
-    // The SDK's own retries would run one attempt id several times.
     this.#client = new LambdaClient({ ...clientConfig(aws, concurrency), maxAttempts: 1 });
     const { middlewareStack, config } = this.#client;
-    // These two are slow, and have nothing to do here. Signing finds its place by the name of the second.
-    middlewareStack.remove("getUserAgentMiddleware");
+    // In the place of the SDK's retries, which would run one attempt id several times. Signing comes after that name.
     middlewareStack.remove("retryMiddleware");
     middlewareStack.add(
-      (next) => (args) => {
-        (args.request as { headers: Record<string, string> }).headers["user-agent"] = "fanfold";
-        return next(args);
+      (finish) => (args) => {
+        this.#prepared ??= { request: args.request as UnsignedRequest, finish };
+        return finish(args);
       },
       { name: "retryMiddleware", step: "finalizeRequest" },
     );
-    // The innermost step. Giving `send` the signal would turn `cacheMiddleware` off, as any option does.
+    // The innermost step. `send` takes a signal too, but only with the whole stack built anew.
     middlewareStack.add(
       () =>
         ({ request, input }) =>
@@ -43,7 +53,7 @@ export class Invoker {
     const abortion: Abortion = { aborted: false, onabort: null };
     const input = { FunctionName: this.#functionName, Payload, [ABORTION]: abortion };
     return {
-      response: this.#client.send(new InvokeCommand(input)),
+      response: this.#prepared ? sendLike(this.#prepared, input) : this.#client.send(new InvokeCommand(input)),
       abort() {
         abortion.aborted = true;
         abortion.onabort?.();
@@ -54,4 +64,10 @@ export class Invoker {
   close(): void {
     this.#client.destroy();
   }
+}
+
+async function sendLike({ request, finish }: Prepared, input: InvokeCommandInput & { Payload: Uint8Array }) {
+  const headers = { ...request.headers, "content-length": String(input.Payload.length) };
+  const { output } = await finish({ input, request: Object.assign({}, request, { headers, body: input.Payload }) });
+  return output as InvokeCommandOutput;
 }
