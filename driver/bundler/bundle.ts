@@ -117,6 +117,7 @@ function entry(job: string, files: Map<string, ConvertedFile>): string {
     export function link(hooks) { ${HOOKS} = hooks; }
     export const sites = JSON.parse(${quote(quote(sites))});
     export const modules = { ${modules.join(",\n")} };
+    export const setUp = ${quote(files.get(job)?.setUp)};
     export const job = async () => { await modules[${quote(displayPath(job) + FACTORIES_PART)}](); return (${load(job)})(); };
   `;
 }

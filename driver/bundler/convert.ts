@@ -1,4 +1,5 @@
 import type { AnyNode, ImportDeclaration } from "acorn";
+import { noJobExported } from "../../shared/closures/job-code.js";
 import type { Site } from "../../shared/closures/sites.js";
 import { type Analysis, analyze, type Closure, hasPrivateState, isReassigned } from "./analyze.js";
 import {
@@ -10,8 +11,9 @@ import {
   instrument,
   siteArguments,
 } from "./instrument.js";
+import { importedFrom, setUpIn } from "./library-set-up.js";
 import { Printer } from "./printer.js";
-import { isClass, walk } from "./syntax.js";
+import { isClass, keyName, walk } from "./syntax.js";
 
 /** A file of the project, as JavaScript. */
 export interface SourceFile {
@@ -29,6 +31,8 @@ export interface ConvertedFile {
   sites: Record<string, Site>;
   /** Small modules that stand for parts of the file, so that a container can load those alone. By their suffix. */
   parts: Map<string, string>;
+  /** The parts that stand for the job file's `import "./set-up.js"`. */
+  setUp: string[];
   /** What it imports or requires. */
   specifiers: { path: string; kind: "import-statement" | "require-call" | "dynamic-import" }[];
 }
@@ -44,14 +48,17 @@ const quote = JSON.stringify;
  */
 export function convert({ name, source, code, mappings, isJob }: SourceFile): ConvertedFile {
   const analysis = analyze(code, name, isJob);
+  if (isJob && !mayExportJob(analysis)) throw noJobExported();
   const out = new Printer<Copying>(code, mappings);
   const siteOf = ({ node }: Closure): string => `${name}#${node.start}`;
-  const converted: ConvertedFile = { code: "", sites: {}, parts: new Map(), specifiers: [] };
+  const converted: ConvertedFile = { code: "", sites: {}, parts: new Map(), setUp: [], specifiers: [] };
   instrument(out, analysis, siteOf);
   const importBindings = linkImports(out, analysis, name, isJob, converted);
+  const setUp = isJob ? setUpIn(analysis) : [];
 
   for (const closure of analysis.closures) {
     const { node, captures, imports, tiedTo } = closure;
+    const missed = setUp.filter(({ from }) => [...imports.keys()].some((variable) => importedFrom(variable) === from));
     const importParts = [...new Set(imports.values())].map((declaration) => `${name}?import${declaration}`);
     converted.sites[siteOf(closure)] = {
       where: `${name}:${out.lineAt(node.start)}`,
@@ -61,6 +68,9 @@ export function convert({ name, source, code, mappings, isJob }: SourceFile): Co
       range: [node.start, node.end],
       tiedTo,
       hasPrivateState: isClass(node) && hasPrivateState(node),
+      ...(missed.length > 0 && {
+        missedSetUp: missed.map(({ offset, ...change }) => ({ where: `${name}:${out.lineAt(offset)}`, ...change })),
+      }),
     };
   }
 
@@ -82,6 +92,20 @@ export function convert({ name, source, code, mappings, isJob }: SourceFile): Co
   out.copy({ start: code.startsWith("#!") ? code.indexOf("\n") : 0, end: code.length }, undefined);
   converted.code = out.take(source);
   return converted;
+}
+
+/** What a CommonJS file exports is known only once it has run. */
+function mayExportJob({ program }: Analysis): boolean {
+  const isDefault = (name: AnyNode | null | undefined): boolean =>
+    Boolean(name && keyName({ key: name, computed: false }) === "default");
+  let may = false;
+  walk(program, (node) => {
+    may ||=
+      node.type === "ExportDefaultDeclaration" ||
+      ("exported" in node && isDefault(node.exported)) ||
+      (node.type === "Identifier" && node.name === "exports");
+  });
+  return may;
 }
 
 function provide(module: string, variables: { name: string }[]): string {
@@ -119,7 +143,13 @@ function linkImports(out: Printer<Copying>, analysis: Analysis, file: string, is
     const loading = loadedBy(node, analysis);
     if (!loading) return;
     into.specifiers.push(loading);
-    if (node.type === "ImportDeclaration" && isJob && node.specifiers.length > 0) {
+    if (isJob && isForEffects(node, above)) {
+      into.setUp.push(file + part);
+      into.parts.set(
+        part,
+        node.type === "CallExpression" ? `require(${quote(loading.path)});` : `import ${quote(loading.path)};`,
+      );
+    } else if (node.type === "ImportDeclaration" && isJob && node.specifiers.length > 0) {
       const statement = provide(
         file + part,
         node.specifiers.map(({ local }) => local),
@@ -142,6 +172,12 @@ function linkImports(out: Printer<Copying>, analysis: Analysis, file: string, is
     }
   });
   return statements;
+}
+
+/** `import "x"` or a top-level `require("x");`. Not `import {} from "x"`, which is what an import of types may leave. */
+function isForEffects(node: AnyNode, above: AnyNode[]): boolean {
+  if (node.type === "ImportDeclaration") return node.source.start === node.start + "import ".length;
+  return node.type === "CallExpression" && above.length === 2 && above[1]?.type === "ExpressionStatement";
 }
 
 function loadedBy(node: AnyNode, { uses }: Analysis): ConvertedFile["specifiers"][number] | undefined {

@@ -4,6 +4,12 @@ import { originHooks } from "./origin.js";
 import { GLOBALS, globalBindings, indexReferences, type Reference } from "./references.js";
 import type { Factory, JobBundle, Site } from "./sites.js";
 
+/** For a job file that exports no job. */
+export const noJobExported = (): FanfoldError =>
+  new FanfoldError(
+    "The job file has no default export that is a function. Add one:\n  export default async function (sc: Context, args: string[]) { ... }",
+  );
+
 /** A job's bundle, linked into this process. It outlives tasks: a module is evaluated once in a container. */
 export class JobCode {
   readonly #bundle: JobBundle;
@@ -40,7 +46,7 @@ export class JobCode {
 
   /** Evaluates these modules, unless they have been. Decoding is synchronous, so this comes first. */
   async load(modules: Iterable<string>): Promise<void> {
-    for (const module of modules) await this.#bundle.modules[module]?.();
+    for (const module of [...this.#bundle.setUp, ...modules]) await this.#bundle.modules[module]?.();
   }
 
   site(id: string): Site | undefined {

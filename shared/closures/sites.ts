@@ -13,6 +13,8 @@ export interface Site {
   tiedTo?: string;
   /** A class whose instances have `#private` members. */
   hasPrivateState?: boolean;
+  /** Where the job file changes, on the driver, an import that this uses. */
+  missedSetUp?: { name: string; from: string; where: string }[];
 }
 
 export interface Capture {
@@ -45,6 +47,8 @@ export interface JobBundle {
   link(hooks: unknown): void;
   sites: Record<string, Site>;
   modules: Record<string, () => Promise<unknown>>;
+  /** The modules that the job file imports only for their effects. Every container evaluates them first. */
+  setUp: string[];
   job(): Promise<{ default?: unknown }>;
 }
 
