@@ -1,4 +1,5 @@
 // What the rows of a table look like. Tasks survey their rows, and the driver merges what they found.
+import { whyUnwritable } from "./codec/unwritable.js";
 import { FanfoldError } from "./errors.js";
 
 /** `whole` is a number that is always a safe integer, and so fits beside bigints. `any` is not looked into. */
@@ -81,16 +82,19 @@ function merge(a: Shape, b: Shape, path: string): Shape {
   return commonKind(a.kind, b.kind, path) === a.kind ? a : b;
 }
 
-/** Whether a value is an object whose own fields are its content, unlike a Date or a Map. */
-export function hasFields(value: unknown): value is Record<string, unknown> {
+/**
+ * Whether a value is an object whose own fields are its content, unlike a Date or a Map. One with private state counts
+ * only when the job has `chosen` the fields to keep.
+ */
+export function hasFields(value: unknown, chosen = false): value is Record<string, unknown> {
   if (typeof value !== "object" || value === null) return false;
   if (typeof (value as { toJSON?: unknown }).toJSON === "function") return false;
-  return (
-    Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === "[object Object]"
-  );
+  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  return Object.prototype.toString.call(value) === "[object Object]" && (chosen || !whyUnwritable(value));
 }
 
-export const formOf = (row: unknown): RowForm => (Array.isArray(row) ? "array" : hasFields(row) ? "object" : "value");
+export const formOf = (row: unknown, chosen = false): RowForm =>
+  Array.isArray(row) ? "array" : hasFields(row, chosen) ? "object" : "value";
 
 /** A row as an object with a field for each column. */
 export function asColumns(row: unknown, form: RowForm): Record<string, unknown> {

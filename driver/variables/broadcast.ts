@@ -1,5 +1,5 @@
 import { decode, type Encoded, encode } from "../../shared/codec/encoded.js";
-import { makeReadOnly } from "../../shared/codec/read-only.js";
+import { BROADCAST, makeReadOnly } from "../../shared/codec/read-only.js";
 import type { Needs } from "../../shared/codec/realm.js";
 import { FanfoldError } from "../../shared/errors.js";
 import type { BroadcastDefinition } from "../../shared/protocol/broadcast.js";
@@ -31,6 +31,7 @@ export interface BroadcastHome {
 }
 
 export class DriverBroadcast<T> implements Broadcast<T> {
+  readonly [BROADCAST] = true;
   readonly handle: number;
   readonly needs: Needs;
   readonly #home: BroadcastHome;

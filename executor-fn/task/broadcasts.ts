@@ -1,6 +1,6 @@
 import type { JobCode } from "../../shared/closures/job-code.js";
 import { decode } from "../../shared/codec/encoded.js";
-import { makeReadOnly } from "../../shared/codec/read-only.js";
+import { BROADCAST, makeReadOnly } from "../../shared/codec/read-only.js";
 import { sizeOf } from "../../shared/codec/size.js";
 import { FanfoldError } from "../../shared/errors.js";
 import type { StageProgram } from "../../shared/protocol/plan.js";
@@ -11,6 +11,8 @@ import type { Task } from "./task.js";
 
 /** A broadcast as a callback sees it. */
 export class TaskBroadcast {
+  readonly [BROADCAST] = true;
+
   constructor(readonly value: unknown) {
     Object.freeze(this);
   }
@@ -22,6 +24,19 @@ export class TaskBroadcast {
   destroy(): never {
     return this.unpersist();
   }
+}
+
+/** What V8 says of a change to a frozen object. A string's characters are read-only too, and are no sign of one. */
+const FROZEN = /^Cannot (?:assign to read only|delete|redefine) property (?!.* of string ')|is not extensible$/;
+
+/** A line to add to the message of an error that may have come from changing a broadcast's value. */
+export function readOnlyHint(error: Error, { metrics }: Task): string {
+  if (metrics.broadcastsFetched.length + metrics.broadcastsCached.length === 0) return "";
+  if (error.name !== "TypeError" || !FROZEN.test(error.message)) return "";
+  return (
+    "\nThis task uses a broadcast, and a broadcast value is read-only. Copy the part that you need to change " +
+    "([...list], { ...object }, list.toSorted()), or use an accumulator to send changes to the driver."
+  );
 }
 
 /** The values of a stage's broadcasts, by handle. Each is fetched and decoded unless the container has it. */

@@ -30,25 +30,25 @@ export async function* writeCsv({ rows, args, task, rdd }: InputOf<"writeCsv">):
     hasWarned = true;
     return `'${text}`;
   };
-  const cellOf = (given: unknown): string => {
+  const cellOf = (given: unknown, column: number): string => {
     if (isUsualDelimiter) {
       if (typeof given === "number") return `${given}`;
       if (typeof given === "string" && !MAY_NEED_CARE.test(given)) return given;
     }
     const value = storedValue(given);
-    const text = typeof value === "string" ? escaped(value) : textOf(value);
+    const text = typeof value === "string" ? escaped(value) : textOf(value, columns[column] ?? `_${column + 1}`);
     return NEEDS_QUOTES.test(text) || overlaps(text, delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
   };
   const lineOf = (values: unknown[]): string => {
-    let line = cellOf(values[0]);
-    for (let i = 1; i < values.length; i++) line += delimiter + cellOf(values[i]);
+    let line = cellOf(values[0], 0);
+    for (let i = 1; i < values.length; i++) line += delimiter + cellOf(values[i], i);
     // Readers skip a line of nothing but delimiters.
     return line.length <= Math.max(0, values.length - 1) * delimiter.length ? `""${line}` : line;
   };
   /** The columns that no object has had so far. */
   let unseen: string[] | undefined;
   const valuesOf = (row: unknown): unknown[] => {
-    const form = formOf(row);
+    const form = formOf(row, args.columnsGiven);
     if (form === "object") {
       unseen ??= columns;
       if (unseen.length > 0) unseen = unseen.filter((name) => !Object.hasOwn(row as object, name));
@@ -73,12 +73,14 @@ function overlaps(text: string, delimiter: string): boolean {
   return delimiter.length === 1 ? text.includes(delimiter) : (text + delimiter).indexOf(delimiter) < text.length;
 }
 
-function textOf(value: unknown): string {
+function textOf(value: unknown, column: string): string {
   if (value === null || value === undefined) return "";
   if (types.isUint8Array(value)) return `0x${Buffer.from(value).toString("hex")}`;
   if (types.isDate(value)) return Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString();
   if (typeof value === "function" || typeof value === "symbol") {
-    throw new FanfoldError(`A cell holds ${preview(value)}, which cannot be written as CSV. Map it to a string first.`);
+    throw new FanfoldError(
+      `The column \`${column}\` holds ${preview(value)}, which cannot be written as CSV. Map it to a string first.`,
+    );
   }
-  return typeof value === "object" ? toJson(value) : String(value);
+  return typeof value === "object" ? toJson(value, column) : String(value);
 }

@@ -1,5 +1,7 @@
 // The pass before a table is written, so that every part gets the same columns and types.
 import { types } from "node:util";
+import { builtinOf, PLAIN } from "../../shared/codec/builtins.js";
+import { whyUnwritable } from "../../shared/codec/unwritable.js";
 import { FanfoldError } from "../../shared/errors.js";
 import { preview } from "../../shared/preview.js";
 import {
@@ -40,7 +42,8 @@ export async function* surveyRows({ rows, args }: InputOf<"surveyRows">): Batche
 export function storedValue(value: unknown): unknown {
   if (typeof value !== "object" || value === null || types.isDate(value) || types.isUint8Array(value)) return value;
   const { toJSON } = value as { toJSON?: unknown };
-  return typeof toJSON === "function" ? toJSON.call(value) : value;
+  if (typeof toJSON === "function") return toJSON.call(value);
+  return value.valueOf !== Object.prototype.valueOf && types.isBoxedPrimitive(value) ? value.valueOf() : value;
 }
 
 function kindOf(value: unknown, path: string): Shape["kind"] {
@@ -54,6 +57,12 @@ function kindOf(value: unknown, path: string): Shape["kind"] {
   if (Array.isArray(value) || types.isSet(value) || types.isTypedArray(value)) return "list";
   if (types.isMap(value) && !value.has(null) && !value.has(undefined)) return "map";
   if (hasFields(value)) return "object";
+  const refusal = builtinOf(Object(value)) === PLAIN && whyUnwritable(value);
+  if (refusal) {
+    throw new FanfoldError(
+      `The column \`${path}\` holds ${refusal.what}, which Parquet cannot store.\n${refusal.remedy}`,
+    );
+  }
   const why = typeof value === "bigint" ? "does not fit in 64 bits" : "Parquet has no type for";
   throw new FanfoldError(`The column \`${path}\` holds ${preview(value)}, which ${why}. Map it to a string first.`);
 }

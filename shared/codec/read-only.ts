@@ -1,6 +1,9 @@
 import { types } from "node:util";
 import { FanfoldError } from "../errors.js";
 
+/** Marks a broadcast, on the driver and in a task. */
+export const BROADCAST = Symbol.for("fanfold.broadcast");
+
 /** Takes the place of the methods that change a Map, a Set or a Date, which freezing leaves working. */
 export function refuseChange(): never {
   throw new FanfoldError("A broadcast value is read-only. Copy the part that you need to change.");

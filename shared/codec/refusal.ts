@@ -23,6 +23,11 @@ function withArticle(name: string): string {
   return `${/^[AEIO]/i.test(name) ? "an" : "a"} ${name}`;
 }
 
+/** The class of an instance, with its article: "a Decimal". */
+export function instanceName(value: object): string {
+  return withArticle(value.constructor?.name || "object of an unnamed class");
+}
+
 const OPEN_IT_THERE = "Open it inside mapPartitions, or capture only the fields that the callback needs.";
 
 export function refuseInstance(value: object, type: Callable | undefined): Refusal {

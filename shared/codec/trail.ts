@@ -23,7 +23,8 @@ export const variableStep = (parent: Trail, key: string, usedAt: string): Trail 
   captured: true,
 });
 
-function spell(key: PropertyKey | undefined): string {
+/** One step of a path: `.name`, `[0]` or `["a b"]`. */
+export function spell(key: PropertyKey | undefined): string {
   if (key === undefined) return "";
   if (typeof key !== "string") return `[${String(key)}]`;
   return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
