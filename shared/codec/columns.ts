@@ -1,3 +1,4 @@
+import { types } from "node:util";
 import { isDense } from "./graph-writer.js";
 import { isSafeString } from "./table.js";
 
@@ -106,7 +107,7 @@ function arrays(values: unknown[][], depth: number): Column | undefined {
   const width = (values[0] as unknown[]).length;
   let sameWidth = width > 0 && width <= LONGEST_TUPLE;
   for (const value of values) {
-    if (Object.getPrototypeOf(value) !== Array.prototype || !isDense(value)) return undefined;
+    if (Object.getPrototypeOf(value) !== Array.prototype || types.isProxy(value) || !isDense(value)) return undefined;
     if (value.length !== width) sameWidth = false;
   }
   if (sameWidth) return tuples(values, width, depth);
@@ -125,7 +126,7 @@ function records(values: Record<string, unknown>[], depth: number): Column | und
   const keys = Object.keys(values[0] as object);
   if (keys.length === 0 || keys.includes("__proto__") || !keys.every(isSafeString)) return undefined;
   for (const value of values) {
-    if (Object.getPrototypeOf(value) !== Object.prototype) return undefined;
+    if (Object.getPrototypeOf(value) !== Object.prototype || types.isProxy(value)) return undefined;
     const own = Reflect.ownKeys(value);
     if (own.length !== keys.length) return undefined;
     for (let i = 0; i < own.length; i++) {

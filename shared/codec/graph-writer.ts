@@ -63,6 +63,7 @@ export class GraphWriter {
   }
 
   #node(value: unknown, trail: Trail): TableNode {
+    if (types.isProxy(value)) return this.#proxy(value as object, trail);
     if (typeof value === "function") return this.#function(value as Callable, trail);
     if (typeof value !== "object" || value === null) return primitiveNode(value);
     if (value instanceof SharedVariable) return [Tag.Cell, this.#token(value.value, trail)];
@@ -78,6 +79,21 @@ export class GraphWriter {
     const builtin = builtinOf(value);
     if (prototype === builtin.prototype) return this.#object(value, builtin, null, trail);
     return this.#instance(value, builtin, trail);
+  }
+
+  /** A copy would have the target's fields and none of the traps. */
+  #proxy(value: object, trail: Trail): TableNode {
+    const isFunction = typeof value === "function";
+    const imported = (trail.captured || isFunction) && this.#realm.code.referenceTo(value, isFunction);
+    if (imported) return referenceNode(imported);
+    const type: unknown = Object.getPrototypeOf(value)?.constructor;
+    if (typeof type === "function" && this.#realm.codecFor(type as Callable)) {
+      return this.#instance(value, PLAIN, trail);
+    }
+    throw new Refusal(
+      "a Proxy",
+      "Create it inside the callback, or export it from a module and use the import in the callback. For its data alone, copy that into a plain object.",
+    );
   }
 
   #instance(value: object, builtin: Builtin, trail: Trail): TableNode {
