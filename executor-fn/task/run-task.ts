@@ -13,7 +13,7 @@ import { UnavailableError } from "../../shared/storage/store.js";
 import { RowError } from "../operators/operator.js";
 import { writeOutput } from "../shuffle/write-output.js";
 import { TaskAccumulators } from "./accumulators.js";
-import { loadBroadcasts, TaskBroadcast } from "./broadcasts.js";
+import { loadBroadcasts, readOnlyHint, TaskBroadcast } from "./broadcasts.js";
 import { rebuildClosures } from "./closures.js";
 import type { Container } from "./container.js";
 import { isolate } from "./isolation.js";
@@ -86,7 +86,7 @@ async function loadProgram({ request: { program }, host, storage }: Task, contai
 async function failureOf(thrown: unknown, task: Task): Promise<Failure> {
   if (!(thrown instanceof Error)) return { kind: "error", message: inspect(thrown).slice(0, LONGEST_MESSAGE) };
   const { name, stack = "" } = thrown;
-  const message = String(thrown.message).slice(0, LONGEST_MESSAGE);
+  const message = String(thrown.message).slice(0, LONGEST_MESSAGE) + readOnlyHint(thrown, task);
   if (thrown instanceof LostBlockError)
     return { kind: "lost-block", message, lost: await lostInputs(thrown.lost, task) };
   if (thrown instanceof UnavailableError) return { kind: "storage", message };
