@@ -42,7 +42,7 @@ export interface CsvOptions extends RecordOptions {
   header?: boolean;
   /** How many lines are above the header. When left out, a title is detected. */
   skipLines?: number;
-  /** Cells are strings unless their column is named here, in any letter case, or by index when there is no header. */
+  /** Cells are strings unless their column is named here, or by index when there is no header. A name matches in any letter case, and rows spell it as it is here. */
   types?: Record<string, CellType>;
   /** Spellings of a missing value in columns that aren't strings, such as "NA". They are null, as an empty cell there is. */
   nulls?: string[];

@@ -1,4 +1,5 @@
-import type { TaskSuccess } from "../../shared/protocol/task.js";
+import { isSighting, type Sighting } from "../../shared/protocol/files.js";
+import type { TaskSuccess, TaskWarning } from "../../shared/protocol/task.js";
 import type { SourceLines } from "../bundler/source-lines.js";
 import type { Observer } from "../scheduler/scheduling.js";
 import type { AttemptEnded, RunEvent } from "./events.js";
@@ -9,6 +10,7 @@ export function taskEvents(
   warn: (key: string, message: string) => void,
   lines: SourceLines,
 ): Observer {
+  const hear = taskWarnings(warn);
   return {
     stageStarted: (stage, tasks, recovering) => emit({ type: "stage-started", stage, tasks, recovering }),
     stageEnded: (stage, succeeded) => emit({ type: "stage-ended", stage, succeeded }),
@@ -26,8 +28,20 @@ export function taskEvents(
         failure: failure && { ...failure, stack: failure.stack && lines.clean(failure.stack) },
         output: "failure" in reply ? undefined : outputOf(reply),
       });
-      if (verdict === "accepted") for (const { key, message } of reply.warnings ?? []) warn(key, message);
+      if (verdict === "accepted") for (const warning of reply.warnings ?? []) hear(warning);
     },
+  };
+}
+
+/** Passes tasks' warnings on, and makes one of two sightings that differ. */
+export function taskWarnings(warn: (key: string, message: string) => void): (warning: TaskWarning) => void {
+  const firsts = new Map<string, Sighting>();
+  return (warning) => {
+    const { key, message } = warning;
+    if (!isSighting(warning)) return warn(key, message);
+    const first = firsts.get(key);
+    if (!first) firsts.set(key, warning);
+    else if (first.value !== warning.value) warn(key, `${first.seen}, but ${warning.seen}. ${message}`);
   };
 }
 

@@ -2,6 +2,7 @@ import { mkdirSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { TaskInfo } from "../../shared/job-api.js";
+import { isSighting, type Sighting } from "../../shared/protocol/files.js";
 import type { Host } from "../../shared/protocol/loader.js";
 import { attemptName, type TaskMetrics, type TaskReport, type TaskRequest } from "../../shared/protocol/task.js";
 import type { Storage } from "../../shared/storage/storage.js";
@@ -105,6 +106,13 @@ export class Task implements Tenant {
   warn(key: string, message: string, rdd?: number): void {
     const { warnings } = this.#report;
     if (!warnings.some((warning) => warning.key === key)) warnings.push({ key, message, rdd });
+  }
+
+  /** The run warns if it meets another value under the same key, in this task or in any other. */
+  expectAlike(sighting: Sighting): void {
+    const { warnings } = this.#report;
+    const [first, second] = warnings.filter(isSighting).filter(({ key }) => key === sighting.key);
+    if (!second && first?.value !== sighting.value) warnings.push(sighting);
   }
 
   /** Also stops a pipeline that is still running, as one is when a stray error has failed the attempt. */

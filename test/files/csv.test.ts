@@ -70,17 +70,23 @@ test.each([
       { a: "1", b: "2" },
     ],
   ],
+  [
+    'a,"x;y;z"\nb,"p;q;r"\n',
+    { header: false },
+    [
+      ["a", "x;y;z"],
+      ["b", "p;q;r"],
+    ],
+  ],
+  ['id,"a|b"\n1,"c|d"\n', {}, [{ id: "1", "a|b": "c|d" }]],
+  ["A,a\n1,2\n", { types: { a: "number" } }, [{ A: "1", a: 2 }]],
   ["a,b\n", {}, []],
   ["", {}, []],
   ["1,2\n3\n", { header: false, types: { 0: "number" } }, [[1, "2"], [3]]],
   ["a::b\n1:2::3\n", { delimiter: "::" }, [{ a: "1:2", b: "3" }]],
   ['x,y\n"\na,b\n1,2\n', { skipLines: 2 }, [{ a: "1", b: "2" }]],
   ['a\tb\n"Al" Y\t"\n', { quotes: false }, [{ a: '"Al" Y', b: '"' }]],
-  [
-    "Total,id\n2,07\n",
-    { types: { " TOTAL": "number" }, pathColumn: "file" },
-    [{ Total: 2, id: "07", file: "/in/file" }],
-  ],
+  ["Total,id\n2,07\n", { types: { total: "number" }, pathColumn: "file" }, [{ total: 2, id: "07", file: "/in/file" }]],
 ])("%j with %j", async (text, options, rows) => {
   expect(await read("csv", text, options)).toEqual(expect.objectContaining({ rows, warnings: [] }));
 });
@@ -99,6 +105,23 @@ test.each([
   ["Our staff\n\nname\nAnn\n", [{ name: "Ann" }]],
 ])("the title of %j is skipped", async (text, rows) => {
   expect(await read("csv", text)).toMatchObject({ rows, warnings: [expect.stringMatching(/title/)] });
+});
+
+test.each([
+  ["path", "/a|b", "/c|d"],
+  ["Film genres", "Drama", "Action;Comedy", "Drama;Crime", "Crime;War"],
+  ["sizes", "S|38", "M|40"],
+])("the lists in the one column %j are not taken for a table under a title", async (name, ...cells) => {
+  expect(await read("csv", [name, ...cells].join("\n"))).toMatchObject({
+    rows: cells.map((cell) => ({ [name]: cell })),
+    warnings: [expect.stringMatching(/"[|;]" fits too/)],
+  });
+});
+
+test("dates of both orders in one column are warned of, wherever the splits fall", async () => {
+  const options = { types: { a: "date", b: "date" }, splitBytes: 9 };
+  const { warnings } = await read("csv", "a,b\n13/01/2025,01/14/2025\n01/13/2025,02/02/2025\n", options);
+  expect(warnings).toEqual([expect.stringMatching(/^13.01.2025 has the day first, but 01.13.2025 .* column 'a'/)]);
 });
 
 test("a header wider than the sample is read whole", async () => {
@@ -126,6 +149,7 @@ test.each([
   ['a,b\n1,"x\ny"\n', { multiline: false }, /line 2 .*`multiline` is false/],
   ['a,"b\n1,2\n', {}, /line 1 .*header is malformed/],
   ["a,b\n1,2\n", { types: { c: "number" } }, /no column 'c'.*'a', 'b'/],
+  ["Ab,AB\n1,2\n", { types: { ab: "number" } }, /several columns like 'ab'/],
   ["a,b\n1,2\n", { pathColumn: "a" }, /already has a column 'a'/],
 ])("%j with %j is refused", async (text, options, message) => {
   await expect(read("csv", text, options)).rejects.toThrow(message);

@@ -84,3 +84,17 @@ test("show aligns wide characters and prints control characters harmlessly, and 
     expect(stderr.split(words).length - 1, words).toBe(1);
   }
 });
+
+test("files with other columns are warned of once, across tasks, and `types` spells a name for all", async () => {
+  const folder = folderWith({ "a.csv": "id,amt\n1,5\n", "b.csv": "Amt;id\n6;2\n", "c.csv": "3,7\n4,8\n" });
+  const job = jobWith(`
+    await sc.csvFile(args[0] + "/{a,c}.csv", { splitBytes: 12, multiline: false }).count();
+    await sc.csvFile(args[0] + "/{b,c}.csv", { splitBytes: 1e6 }).count();
+    return sc.csvFile(args[0] + "/{a,b}.csv", { types: { amt: "number" } }).map((row) => row.amt).collect();`);
+  const { stdout, stderr } = await cli(["submit", job, "-q", "--master", "local[1]", "--", folder]);
+  expect([stdout, ...stderr.trim().split("\n")]).toEqual([
+    "[5,6]\n",
+    expect.stringMatching(/a.csv has the columns \[ 'id', 'amt' \], but \S*c.csv has the columns \[ '3', '7' \]/),
+    expect.stringMatching(/b.csv has the columns .*, but \S*c.csv has/),
+  ]);
+});

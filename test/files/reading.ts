@@ -3,6 +3,7 @@
 import { isContinued, markQuotedStarts } from "../../driver/files/quoted-splits.js";
 import { splitFiles } from "../../driver/files/splitting.js";
 import { csvSettings } from "../../driver/rdd/file-options.js";
+import { taskWarnings } from "../../driver/run/task-events.js";
 import { fileOperators } from "../../executor-fn/operators/files.js";
 import { CollectionAccumulator } from "../../shared/accumulators/values.js";
 
@@ -33,10 +34,12 @@ export async function read(kind: keyof typeof OPERATORS, content: string | Uint8
       return bytes.subarray(start, end);
     },
   };
+  const warn = (key, text) => warnings.set(key, warnings.get(key) ?? text);
   const task = {
     storage,
     metrics: { bytesRead: 0 },
-    warn: (key, text) => warnings.set(key, warnings.get(key) ?? text),
+    warn,
+    expectAlike: taskWarnings(warn),
   };
   const badRecords = new CollectionAccumulator();
   const site = { method: kind, where: () => "a test" };

@@ -17,9 +17,12 @@ const notADate = (): CellError => new CellError("is not a date, such as 2025-12-
 const ambiguous = (why: string): CellError =>
   new CellError(`is ambiguous: ${why}. Pass { dateOrder: "dmy" }, "mdy" or "ymd".`, true);
 
-export function parseDate(text: string, order: DateOrder | undefined): Date {
+/** Is told the order of a date that only one order fits, such as 13/01/2025. */
+type OnInferred = (order: DateOrder, text: string) => void;
+
+export function parseDate(text: string, order: DateOrder | undefined, onInferred: OnInferred): Date {
   const time = text.length > 10 ? TIME.exec(text) : null;
-  const [year, month, day] = dayOf(time ? text.slice(0, time.index) : text, order);
+  const [year, month, day] = dayOf(time ? text.slice(0, time.index) : text, order, onInferred);
   const date = new Date(0);
   date.setUTCFullYear(year, month - 1, day);
   if (date.getUTCMonth() !== month - 1 || date.getUTCDate() !== day) throw notADate();
@@ -27,7 +30,7 @@ export function parseDate(text: string, order: DateOrder | undefined): Date {
   return date;
 }
 
-function dayOf(text: string, order: DateOrder | undefined): Day {
+function dayOf(text: string, order: DateOrder | undefined, onInferred: OnInferred): Day {
   const iso = YEAR_FIRST.exec(text);
   if (iso) return [Number(iso[1]), Number(iso[3] ?? iso[5] ?? iso[7]), Number(iso[4] ?? iso[6] ?? iso[8])];
 
@@ -40,6 +43,7 @@ function dayOf(text: string, order: DateOrder | undefined): Day {
     }
     const year = yearOf(last, order);
     if (!order && a !== b && a <= 12 && b <= 12 && a * b > 0) throw ambiguous("the day or the month may come first");
+    if (!order && a > 12 !== b > 12) onInferred(b > 12 ? "mdy" : "dmy", text);
     return order === "mdy" || (!order && b > 12) ? [year, a, b] : [year, b, a];
   }
 

@@ -18,6 +18,8 @@ export interface CsvLayout {
 }
 
 const SEPARATOR_LINE = /^"?sep=([^\r\n"])"?[,;\t]*(?:\r\n?|\n|$)/i;
+/** What `saveAsCsvFile` writes has nothing above its header, whatever its first cell says. */
+const PART_NAME = /(?:^|[/\\])part-\d{5,}\.csv(?:\.gz)?$/;
 export const UNCLOSED_QUOTE = "A quote in it may never be closed.";
 
 export async function layoutOf(file: TextFile, settings: CsvSettings): Promise<CsvLayout> {
@@ -35,12 +37,14 @@ export async function layoutOf(file: TextFile, settings: CsvSettings): Promise<C
 function layoutIn(block: Block, isWholeFile: boolean, file: TextFile, settings: CsvSettings): CsvLayout | undefined {
   const { skipLines, quotes, multiline } = settings;
   let from = afterLines(block.text, skipLines ?? 0);
-  const hint = SEPARATOR_LINE.exec(block.text.slice(from, from + 1024));
+  const isPart = PART_NAME.test(file.path);
+  const hint = isPart ? null : SEPARATOR_LINE.exec(block.text.slice(from, from + 1024));
   from += hint?.[0].length ?? 0;
   const text = block.text.slice(from);
   const { dialect, titles, rows, rival } = sniff(text, {
     delimiter: settings.delimiter ?? hint?.[1],
-    findTitles: settings.header && skipLines === undefined,
+    findTitles: settings.header && skipLines === undefined && !isPart,
+    isPart,
     quotes,
     multiline,
   });

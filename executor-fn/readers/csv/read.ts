@@ -11,16 +11,16 @@ import { type RowMaker, rowMaker } from "./rows.js";
 const TOTAL = /^((grand )?totals?|sum|summe|gesamt|合计|合計):?$/i;
 
 export function readCsv(input: InputOf<"readCsv">): Batches {
-  return readTextFiles(input, (file) => readPiece(file, input.args));
+  return readTextFiles(input, (file) => readPiece(file, input.args, input.rdd));
 }
 
 /** The records that start in the piece. The last may end far beyond it. */
-async function* readPiece(file: TextFile, settings: CsvSettings): Batches {
+async function* readPiece(file: TextFile, settings: CsvSettings, rdd: number): Batches {
   if (file.start >= file.end) return;
   const layout = await layoutOf(file, settings);
   if (settings.header && !layout.header) return;
   const { dialect } = layout;
-  const parser = new PieceParser(file, dialect, rowMaker(layout, settings, file));
+  const parser = new PieceParser(file, dialect, rowMaker(layout, settings, file, rdd));
 
   let skipping = file.piece.startsInQuotes === true;
   for await (let block of file.blocks(Math.max(file.start, layout.dataStart))) {

@@ -90,8 +90,9 @@ export class Records {
       const cell = this.cells[i] as string;
       if (cell === "") continue;
       const first = cell.charCodeAt(0);
-      // Ctrl-Z ends the files of old Windows programs.
-      if ((first > SPACE && first < 127) || (cell.trim() !== "" && (cell !== "\x1a" || this.count > 1))) return false;
+      if (first > SPACE && first < 127) return false;
+      // Ctrl-Z, with no line end after it, ends the files of old Windows programs.
+      if (cell.trim() !== "" && (cell !== "\x1a" || this.end - this.start > 1)) return false;
     }
     return true;
   }

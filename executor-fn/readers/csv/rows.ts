@@ -1,7 +1,7 @@
 // From a record's cells to its row: column names, widths and types.
 import { FanfoldError } from "../../../shared/errors.js";
 import { preview } from "../../../shared/preview.js";
-import type { CellType, CsvSettings } from "../../../shared/protocol/files.js";
+import type { CellType, CsvSettings, DateOrder } from "../../../shared/protocol/files.js";
 import { objectMaker, setField } from "../objects.js";
 import type { TextFile } from "../text/text-file.js";
 import { CellError } from "./cell-error.js";
@@ -19,13 +19,13 @@ const BOOLEANS = new Map([
   ...["false", "f", "no", "n", "0", "off", "falsch", "faux", "falso", "nein", "non"].map((w) => [w, false] as const),
 ]);
 
-export function rowMaker(layout: CsvLayout, settings: CsvSettings, file: TextFile): RowMaker {
-  return layout.header ? objectRows(layout.header, layout, settings, file) : arrayRows(layout, settings);
+export function rowMaker(layout: CsvLayout, settings: CsvSettings, file: TextFile, rdd: number): RowMaker {
+  return layout.header ? objectRows(layout.header, layout, settings, file, rdd) : arrayRows(layout, settings, file);
 }
 
-function arrayRows(layout: CsvLayout, settings: CsvSettings): RowMaker {
+function arrayRows(layout: CsvLayout, settings: CsvSettings, file: TextFile): RowMaker {
   const typed = settings.types.map(([index, type]): TypedColumn => ({ name: index, column: Number(index), type }));
-  const converters = convertersOf(typed, layout, settings);
+  const converters = convertersOf(typed, layout, settings, file);
   return (cells, count) => {
     for (const [column, convert] of converters) {
       if (column >= count) throw new CellError(`The record has no cell at index ${column}, which \`types\` names.`);
@@ -35,16 +35,26 @@ function arrayRows(layout: CsvLayout, settings: CsvSettings): RowMaker {
   };
 }
 
-function objectRows(header: string[], layout: CsvLayout, settings: CsvSettings, file: TextFile): RowMaker {
+function objectRows(header: string[], layout: CsvLayout, settings: CsvSettings, file: TextFile, rdd: number): RowMaker {
   const { pathColumn } = settings;
   const names = distinctNames(header);
+  const typed = typedColumns(names, settings, file.path);
+  // The job reads a field by the name that it gave in `types`.
+  for (const { name, column } of typed) names[column] = name;
   if (pathColumn !== undefined && names.includes(pathColumn)) {
     throw new FanfoldError(`${file.path} already has a column ${preview(pathColumn)}. Choose another \`pathColumn\`.`);
   }
-  const converters = convertersOf(typedColumns(names, settings, file.path), layout, settings);
+  const converters = convertersOf(typed, layout, settings, file);
   // Sheets pad their rows with delimiters. Columns after the last name appear only in rows that have something there.
   const width = Math.max(1, header.findLastIndex(Boolean) + 1, ...converters.map(([column]) => column + 1));
-  const make = objectMaker(names.slice(0, width), pathColumn === undefined ? [] : [[pathColumn, file.path]]);
+  const columns = names.slice(0, width);
+  file.expectAlike({
+    key: `columns ${rdd}`,
+    value: JSON.stringify(columns.toSorted()),
+    seen: `${file.path} has the columns ${preview(columns, 200)}`,
+    message: "A row has only the fields of its own file. Mend the headers, or read such files apart.",
+  });
+  const make = objectMaker(columns, pathColumn === undefined ? [] : [[pathColumn, file.path]]);
   const [firstName, secondName] = header;
   const cellsText = (count: number): string => `${count} cell${count === 1 ? "" : "s"}`;
   const delimiter = JSON.stringify(layout.dialect.delimiter);
@@ -89,39 +99,60 @@ interface TypedColumn {
   type: CellType;
 }
 
+/** A name in `types` finds its column in any letter case. */
 function typedColumns(names: string[], { types }: CsvSettings, path: string): TypedColumn[] {
   const folded = (name: string): string => name.trim().normalize().toLowerCase();
-  for (const [wanted] of types) {
-    if (names.some((name) => folded(name) === folded(wanted))) continue;
-    throw new FanfoldError(
-      `${path} has no column ${preview(wanted)}, which \`types\` names. Its columns are ${preview(names, 400)}.`,
-    );
-  }
-  return names.flatMap((name, column) => {
-    const [, type] =
-      types.find(([wanted]) => wanted === name) ??
-      types.find(([wanted]) => folded(wanted) === folded(name) && !names.includes(wanted)) ??
-      [];
-    return type ? [{ name, column, type }] : [];
+  const taken = new Set(types.map(([name]) => name));
+  return types.map(([name, type]) => {
+    const found = names.includes(name)
+      ? [name]
+      : names.filter((other) => !taken.has(other) && folded(other) === folded(name));
+    if (found.length !== 1) {
+      const what = found.length === 0 ? "no column" : "several columns like";
+      throw new FanfoldError(
+        `${path} has ${what} ${preview(name)}, which \`types\` names. Its columns are ${preview(names, 400)}.`,
+      );
+    }
+    taken.add(found[0] as string);
+    return { name, column: names.indexOf(found[0] as string), type };
   });
 }
 
-function convertersOf(typed: TypedColumn[], { sample, dialect }: CsvLayout, settings: CsvSettings): Converter[] {
+function dateParser(name: string, { dateOrder }: CsvSettings, file: TextFile): (cell: string) => Date {
+  const orders = new Set<DateOrder>();
+  const onInferred = (order: DateOrder, text: string): void => {
+    if (orders.has(order)) return;
+    orders.add(order);
+    file.expectAlike({
+      key: `date order ${name} ${file.path}`,
+      value: order,
+      seen: `${text} has the ${order === "dmy" ? "day" : "month"} first`,
+      message: `Both are in the column ${preview(name)} of ${file.path}, and each is read in its own order. Pass \`dateOrder\` to make those of the other order malformed.`,
+    });
+  };
+  return (cell) => parseDate(cell, dateOrder, onInferred);
+}
+
+function convertersOf(
+  typed: TypedColumn[],
+  { sample, dialect }: CsvLayout,
+  settings: CsvSettings,
+  file: TextFile,
+): Converter[] {
   // 1.234 is a plain decimal only where the delimiter or other numbers speak against the decimal comma.
   const numeric = typed.filter(({ type }) => type === "number" || type === "bigint");
   const seen = new Set(numeric.flatMap(({ column }) => sample.map((cells) => decimalMarkOf(cells[column] ?? ""))));
   const marks: Marks =
     settings.decimal ?? (seen.has(",") || (dialect.delimiter !== "," && !seen.has(".")) ? "unknown" : "likely point");
-  const parsers: Record<Exclude<CellType, "string">, (cell: string) => unknown> = {
+  const parsers: Record<Exclude<CellType, "string" | "date">, (cell: string) => unknown> = {
     number: (cell) => parseNumber(cell, marks),
     bigint: (cell) => parseBigint(cell, marks),
     boolean: parseBoolean,
-    date: (cell) => parseDate(cell, settings.dateOrder),
   };
   const { nulls } = settings;
   return typed.map(({ name, column, type }) => {
     if (type === "string") return [column, (cell) => cell];
-    const parse = parsers[type];
+    const parse = type === "date" ? dateParser(name, settings, file) : parsers[type];
     const convert = (cell: string): unknown => {
       const text = cell.trim();
       try {

@@ -5,6 +5,8 @@ import { type Dialect, Records } from "./records.js";
 const DELIMITERS = ["\t", ";", "|", ","];
 const MOST_ROWS = 200;
 const MOST_TITLE_ROWS = 20;
+/** Whichever the delimiter is. The last may go on beyond the sample. */
+const QUOTED_CELL = /(?<=^|[\t;|,\r\n]|[;|,] )"[^"]*(?:""[^"]*)*"?/g;
 
 /** A record of the sample that isn't empty. */
 export interface SampleRow {
@@ -34,9 +36,11 @@ export interface Sniffing extends Omit<Dialect, "delimiter"> {
   delimiter: string | undefined;
   /** Whether rows above the header may be titles. */
   findTitles: boolean;
+  /** The file is named as a job's part, whose writer quotes every cell that holds a possible delimiter. */
+  isPart: boolean;
 }
 
-export function sniff(text: string, { delimiter, findTitles, quotes, multiline }: Sniffing): Reading {
+export function sniff(text: string, { delimiter, findTitles, isPart, quotes, multiline }: Sniffing): Reading {
   const read = (delimiter: string): Reading => {
     const dialect = { delimiter, quotes, multiline };
     const rows = sampleRows(text, dialect);
@@ -45,8 +49,13 @@ export function sniff(text: string, { delimiter, findTitles, quotes, multiline }
   };
   if (delimiter !== undefined) return read(delimiter);
 
-  const [best, second] = DELIMITERS.filter((candidate) => text.includes(candidate))
+  const unquoted = quotes ? text.replace(QUOTED_CELL, "") : text;
+  const candidates = DELIMITERS.filter((candidate) => unquoted.includes(candidate));
+  if (isPart && candidates.length <= 1) return read(candidates[0] ?? ",");
+
+  const [best, second] = candidates
     .map(read)
+    .filter((reading) => !mayBeOneColumn(reading))
     .map((reading) => ({ reading, score: scoreOf(reading) }))
     .filter(({ score }) => score > 0)
     .sort((a, b) => b.score - a.score);
@@ -60,8 +69,9 @@ export function sniff(text: string, { delimiter, findTitles, quotes, multiline }
   const { dialect, rows } = areNumbers ? read(";") : commas;
   const titles = findTitles && hasLoneTitle(rows) ? rows.splice(0, 1) : [];
   // It may also be a table under more lines than titles are looked for in.
-  const rival = DELIMITERS.slice(0, -1).find(
+  const rival = candidates.find(
     (other) =>
+      other !== "," &&
       sampleRows(text, { ...dialect, delimiter: other }).filter(({ width }) => width > 1).length * 3 > rows.length,
   );
   return { dialect, titles, rows, rival };
@@ -93,6 +103,20 @@ function scoreOf({ titles, rows }: Reading): number {
 }
 
 const isFigure = (cell: string): boolean => /^[-+($€£]?\d[\d\s.,:/'TZ%)-]*$/.test(cell);
+
+/**
+ * Whether the supposed title may as well be the name of one column whose cells hold lists, such as `a|b`. It is a title
+ * when it is padded or set apart, or when the header is text above a column of figures.
+ */
+function mayBeOneColumn({ dialect, titles, rows: [header, ...below] }: Reading): boolean {
+  if (!header || titles.length === 0 || !";|".includes(dialect.delimiter)) return false;
+  if (titles.some(({ cells, gaps }) => cells.length > 1 || gaps < header.gaps)) return false;
+  const headsFigures = (name: string, column: number): boolean => {
+    const cells = below.map(({ cells }) => cells[column] ?? "").filter(Boolean);
+    return !isFigure(name) && cells.filter(isFigure).length * 2 > cells.length;
+  };
+  return !header.cells.some(headsFigures);
+}
 
 /** How many rows are titles. When in doubt none is, since a wrong header fails loudly and a lost one doesn't. */
 function headerIndex(rows: SampleRow[]): number {

@@ -1,5 +1,5 @@
 import { FanfoldError } from "../../../shared/errors.js";
-import type { FilePiece, TextSettings } from "../../../shared/protocol/files.js";
+import type { FilePiece, Sighting, TextSettings } from "../../../shared/protocol/files.js";
 import type { Task } from "../../task/task.js";
 import { FileBytes, SAMPLE_BYTES } from "./bytes.js";
 import { Decoder } from "./decoder.js";
@@ -88,6 +88,10 @@ export class TextFile implements LineSource {
   /** Of the warnings on one topic about this file, a run gives the one that reaches the driver first. */
   warn(topic: string, message: string): void {
     this.task.warn(`${topic} ${this.path}`, message);
+  }
+
+  expectAlike(sighting: Sighting): void {
+    this.task.expectAlike(sighting);
   }
 
   /** Reports a record to `badRecords`, or fails the action when there is none. */
