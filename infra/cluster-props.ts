@@ -4,6 +4,7 @@ import type { Architecture, ILayerVersion } from "aws-cdk-lib/aws-lambda";
 import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
+import { namesOf } from "../shared/options.js";
 
 /** The size of a function. */
 export interface FunctionSize {
@@ -51,3 +52,26 @@ export interface FanfoldClusterProps extends FunctionSize {
   /** Of the cluster's bucket and log groups. Data buckets are never touched. @default RemovalPolicy.DESTROY */
   readonly removalPolicy?: RemovalPolicy;
 }
+
+const SIZE = { memorySize: true, timeout: true, ephemeralStorageSize: true } as const;
+
+export const SIZE_PROPS = namesOf<FunctionSize>(SIZE);
+
+export const CLUSTER_PROPS = namesOf<FanfoldClusterProps>({
+  ...SIZE,
+  clusterName: true,
+  architecture: true,
+  reservedConcurrency: true,
+  vpc: true,
+  vpcSubnets: true,
+  securityGroups: true,
+  layers: true,
+  environment: true,
+  driver: true,
+  alarmTopic: true,
+  scratchRetention: true,
+  historyRetention: true,
+  logRetention: true,
+  accessLogsBucket: true,
+  removalPolicy: true,
+});

@@ -18,12 +18,12 @@ import { BUCKET_VARIABLE, LOADER_VERSION, VERSION_VARIABLE } from "../shared/pro
 import { DRIVER_ACCESS, dataAccess, EXECUTOR_ACCESS, SUBMITTER_ACCESS } from "./access.js";
 import { acknowledgeWildcard } from "./acknowledge.js";
 import { ClusterBucket } from "./cluster-bucket.js";
-import type { FanfoldClusterProps, FunctionSize } from "./cluster-props.js";
+import { CLUSTER_PROPS, type FanfoldClusterProps, type FunctionSize } from "./cluster-props.js";
 import { failureAlarms } from "./failure-alarms.js";
 import { FunctionRole } from "./function-role.js";
 import { grantAccess } from "./grant-access.js";
 import { builtCode, type NodeFunctionProps, nodeFunction } from "./node-function.js";
-import { checkName, checkSize, refuse, wholeDays } from "./validation.js";
+import { checkDriver, checkName, checkProps, checkSize, refuse, wholeDays } from "./validation.js";
 
 interface DataGrant {
   bucket: IBucket;
@@ -55,6 +55,7 @@ export class FanfoldCluster extends Construct implements IConnectable {
 
   constructor(scope: Construct, id: string, props: FanfoldClusterProps = {}) {
     super(scope, id);
+    checkProps(this, props, CLUSTER_PROPS);
     const { clusterName = "fanfold", removalPolicy = RemovalPolicy.DESTROY, vpc } = props;
     const { logRetention = RetentionDays.ONE_MONTH } = props;
     this.clusterName = clusterName;
@@ -130,7 +131,7 @@ export class FanfoldCluster extends Construct implements IConnectable {
     const props = this.#props;
     checkName(this, "clusterName", this.clusterName, 24);
     checkSize(this, props);
-    checkSize(this, props.driver ?? {});
+    checkDriver(this, props.driver);
     const taken = [BUCKET_VARIABLE, VERSION_VARIABLE, EXECUTOR_VARIABLE, JOB_VARIABLE].find(
       (name) => name in (props.environment ?? {}),
     );

@@ -1,6 +1,7 @@
 import type { Duration, TimeZone } from "aws-cdk-lib";
 import type { ScheduleExpression } from "aws-cdk-lib/aws-scheduler";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
+import { namesOf } from "../shared/options.js";
 import type { FanfoldCluster } from "./cluster.js";
 import type { FunctionSize } from "./cluster-props.js";
 
@@ -47,3 +48,24 @@ export interface ScheduledJobProps extends RunOptions {
   /** The size of this job's driver. @default the cluster's */
   readonly driver?: FunctionSize;
 }
+
+export const SCHEDULED_JOB_PROPS = namesOf<ScheduledJobProps>({
+  cluster: true,
+  job: true,
+  schedule: true,
+  timeZone: true,
+  args: true,
+  external: true,
+  jobName: true,
+  allowOverlap: true,
+  retries: true,
+  enabled: true,
+  alarmTopic: true,
+  driver: true,
+  concurrency: true,
+  maxAttempts: true,
+  taskTimeout: true,
+  speculate: true,
+  maxCost: true,
+  maxResultSize: true,
+});

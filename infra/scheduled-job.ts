@@ -16,8 +16,8 @@ import { failureAlarms } from "./failure-alarms.js";
 import { stageJob } from "./job-asset.js";
 import { nodeFunction } from "./node-function.js";
 import { checkedExpression } from "./schedule-expression.js";
-import type { ScheduledJobProps } from "./scheduled-job-props.js";
-import { checkName, checkSize, refuse } from "./validation.js";
+import { SCHEDULED_JOB_PROPS, type ScheduledJobProps } from "./scheduled-job-props.js";
+import { checkDriver, checkName, checkProps, checkTimeout, refuse } from "./validation.js";
 
 /** Lambda allows 4 KB for all of a function's variables. */
 const MOST_SPEC_BYTES = 3500;
@@ -36,6 +36,7 @@ export class ScheduledJob extends Construct {
 
   constructor(scope: Construct, id: string, props: ScheduledJobProps) {
     super(scope, id);
+    checkProps(this, props, SCHEDULED_JOB_PROPS);
     const job = props.job instanceof URL ? fileURLToPath(props.job) : props.job;
     this.#cluster = props.cluster;
     this.jobName = props.jobName ?? basename(job, extname(job)).replace(/[^\w-]/g, "-");
@@ -86,7 +87,7 @@ export class ScheduledJob extends Construct {
   #check(props: ScheduledJobProps): void {
     const { args = [], concurrency, maxAttempts, maxCost, maxResultSize, retries = 0 } = props;
     checkName(this, "jobName", this.jobName, 35);
-    checkSize(this, props.driver ?? {});
+    checkDriver(this, props.driver);
     if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
       refuse(this, `args must be an array of strings, not ${preview(args)}.`);
     }
@@ -95,8 +96,8 @@ export class ScheduledJob extends Construct {
       if (!Number.isSafeInteger(value) || value < 1)
         refuse(this, `${name} must be a whole number from 1 up, not ${preview(value)}.`);
     }
-    const taskTimeout = props.taskTimeout?.toMilliseconds();
-    for (const [name, value = 1] of Object.entries({ maxCost, maxResultSize, taskTimeout })) {
+    if (props.taskTimeout !== undefined) checkTimeout(this, "taskTimeout", props.taskTimeout);
+    for (const [name, value = 1] of Object.entries({ maxCost, maxResultSize })) {
       if (!Number.isFinite(value) || value <= 0) refuse(this, `${name} must be above 0, not ${preview(value)}.`);
     }
     const twin = this.node.root.node

@@ -2,8 +2,11 @@
 import { type Duration, Token } from "aws-cdk-lib";
 import type { IConstruct } from "constructs";
 import { FanfoldError } from "../shared/errors.js";
+import { mustBe, problemOfOptions } from "../shared/options.js";
 import { preview } from "../shared/preview.js";
-import type { FunctionSize } from "./cluster-props.js";
+import { type FunctionSize, SIZE_PROPS } from "./cluster-props.js";
+
+const LONGEST_MS = 15 * 60_000;
 
 export function refuse(construct: IConstruct, message: string): never {
   throw new FanfoldError(`${construct.node.path}: ${message}`);
@@ -15,10 +18,32 @@ export function checkName(construct: IConstruct, property: string, name: string,
   refuse(construct, `${property} must be 1 to ${longest} letters, digits, - or _, not ${preview(name)}.`);
 }
 
-export function checkSize(construct: IConstruct, { memorySize }: FunctionSize): void {
+export function checkProps(construct: IConstruct, props: unknown, known: string[], within = ""): void {
+  const problem = problemOfOptions(props, known);
+  if (problem) refuse(construct, within + problem);
+}
+
+/** `within` is what the properties' names follow in a message. */
+export function checkSize(construct: IConstruct, { memorySize, timeout }: FunctionSize, within = ""): void {
+  if (timeout !== undefined) checkTimeout(construct, `${within}timeout`, timeout);
   if (memorySize === undefined || Token.isUnresolved(memorySize)) return;
   if (Number.isInteger(memorySize) && memorySize >= 256 && memorySize <= 10_240) return;
-  refuse(construct, `memorySize must be a whole number of MB from 256 to 10240, not ${preview(memorySize)}.`);
+  refuse(construct, mustBe(`${within}memorySize`, "a whole number of MB from 256 to 10240", memorySize));
+}
+
+export function checkDriver(construct: IConstruct, driver: FunctionSize = {}): void {
+  checkProps(construct, driver, SIZE_PROPS, "driver: ");
+  checkSize(construct, driver, "driver.");
+}
+
+export function checkTimeout(construct: IConstruct, property: string, timeout: Duration): void {
+  // Not `instanceof`: the app may have another copy of the CDK.
+  if (typeof timeout?.toMilliseconds !== "function") refuse(construct, mustBe(property, "a Duration", timeout));
+  if (timeout.isUnresolved() || (timeout.toMilliseconds() > 0 && timeout.toMilliseconds() <= LONGEST_MS)) return;
+  refuse(
+    construct,
+    `${property} must be above 0 and at most 15 minutes, which is Lambda's limit, not ${timeout.toHumanString()}.`,
+  );
 }
 
 export function wholeDays(construct: IConstruct, property: string, duration: Duration): Duration {

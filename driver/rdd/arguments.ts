@@ -1,12 +1,15 @@
 // Checks of what a job passes to our methods. JavaScript jobs have no compiler to do it.
 import { FanfoldError } from "../../shared/errors.js";
-import { preview } from "../../shared/preview.js";
+import { listOf, mustBe, problemOfOptions } from "../../shared/options.js";
 import type { Callback } from "../../shared/protocol/operators.js";
 import type { CallSite } from "../planner/node.js";
 import { locate } from "../run/job-errors.js";
 
+const refusal = (site: CallSite, problem: string): FanfoldError =>
+  locate(new FanfoldError(`${site.method}: ${problem}`), site);
+
 export function badArgument(site: CallSite, what: string, wanted: string, value: unknown): FanfoldError {
-  return locate(new FanfoldError(`${site.method}: ${what} must be ${wanted}, not ${preview(value)}.`), site);
+  return refusal(site, mustBe(what, wanted, value));
 }
 
 export function callback(site: CallSite, f: unknown, what = "the callback"): Callback {
@@ -36,12 +39,6 @@ export function flag(site: CallSite, value: unknown, what: string): boolean {
   throw badArgument(site, what, "true or false", value);
 }
 
-const listOf = (choices: readonly unknown[]): string =>
-  choices
-    .map((choice) => JSON.stringify(choice))
-    .join(", ")
-    .replace(/, (?=[^ ]*$)/, " or ");
-
 export function oneOf<const T>(site: CallSite, what: string, value: T | undefined, choices: T[]): T | undefined {
   if (value === undefined || choices.includes(value)) return value;
   throw badArgument(site, what, listOf(choices), value);
@@ -49,11 +46,8 @@ export function oneOf<const T>(site: CallSite, what: string, value: T | undefine
 
 /** Refuses an option that isn't among `known`, since a misspelt one would be ignored. */
 export function optionsOf<Options extends object>(site: CallSite, options: Options, known: string[]): Options {
-  if (typeof options !== "object" || options === null) {
-    throw badArgument(site, "the options", `like { ${known.join(", ")} }`, options);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) throw badArgument(site, "an option's name", listOf(known), unknown);
+  const problem = problemOfOptions(options, known);
+  if (problem) throw refusal(site, problem);
   return options;
 }
 

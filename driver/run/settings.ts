@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { basename, extname } from "node:path";
 import type { AwsSettings } from "../../shared/aws/client-config.js";
 import { UsageError } from "../../shared/errors.js";
+import { namesOf, problemOfOptions } from "../../shared/options.js";
 import { preview } from "../../shared/preview.js";
 import { DEFAULT_FUNCTION } from "../../shared/protocol/loader.js";
 import type { Policy } from "../scheduler/scheduling.js";
@@ -43,6 +44,26 @@ export interface SubmitOptions {
   /** Stops the run, which then cleans up and rejects. */
   signal?: AbortSignal;
 }
+
+const OPTIONS = namesOf<SubmitOptions>({
+  job: true,
+  args: true,
+  master: true,
+  name: true,
+  concurrency: true,
+  maxAttempts: true,
+  taskTimeout: true,
+  speculate: true,
+  memory: true,
+  maxResultSize: true,
+  external: true,
+  maxCost: true,
+  report: true,
+  progress: true,
+  profile: true,
+  region: true,
+  signal: true,
+});
 
 export type Master = { kind: "local"; containers: number } | { kind: "lambda"; functionName: string };
 
@@ -88,6 +109,8 @@ function strings(subject: string, value: unknown): void {
 export function settingsOf(options: SubmitOptions): Settings {
   const { job, args = [], external = [], name, profile, region } = options ?? {};
   if (typeof job !== "string") throw new UsageError("submit() needs the path of a job file, as `job`.");
+  const problem = problemOfOptions(options, OPTIONS);
+  if (problem) throw new UsageError(`submit: ${problem}`);
   strings("The job's args", args);
   strings("The external packages", external);
   if (name !== undefined && typeof name !== "string") {

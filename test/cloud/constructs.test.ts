@@ -236,6 +236,10 @@ describe("synth refuses", () => {
     [{}, "Test/Cluster is also named fanfold"],
     [{ clusterName: "a b" }, "clusterName must be"],
     [{ clusterName: "a", memorySize: 64 }, "memorySize must be"],
+    [{ clustername: "d" }, /an option's name must be .*"clusterName".*, not 'clustername'/],
+    [{ clusterName: "e", timeout: Duration.minutes(20) }, "timeout must be above 0 and at most 15 minutes"],
+    [{ clusterName: "f", timeout: 60 }, "timeout must be a Duration"],
+    [{ clusterName: "g", driver: { memory: 512 } }, /driver: an option's name .*"memorySize"/],
     [{ clusterName: "b", scratchRetention: Duration.hours(6) }, "whole days"],
     [{ clusterName: "c", environment: { FANFOLD_BUCKET: "mine" } }, "FANFOLD_BUCKET is Fanfold's own"],
   ])("the cluster %j", (props, message) => {
@@ -249,6 +253,8 @@ describe("synth refuses", () => {
     [{ args: [1] }, "array of strings"],
     [{ args: ["x".repeat(5000)] }, "under 3 KB"],
     [{ maxAttempts: 0 }, "maxAttempts must be"],
+    [{ timezone: "Europe/Paris" }, /"timeZone".*, not 'timezone'/],
+    [{ driver: { timeout: Duration.hours(1) } }, /driver.timeout must be .* not 1 hour/],
     [{ retries: 3 }, "retries must be"],
     [{}, "There is no job file at"],
   ])("the scheduled job %#", (props, message) => expect(() => schedule(props)).toThrow(message));
