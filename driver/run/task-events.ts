@@ -1,4 +1,4 @@
-import { isSighting, type Sighting } from "../../shared/protocol/files.js";
+import { isSighting, type Sighting } from "../../shared/protocol/sighting.js";
 import type { TaskSuccess, TaskWarning } from "../../shared/protocol/task.js";
 import type { SourceLines } from "../bundler/source-lines.js";
 import type { Observer } from "../scheduler/scheduling.js";

@@ -1,6 +1,5 @@
 import type { TableShape } from "../row-shapes.js";
 import type { Entry } from "../storage/store.js";
-import type { TaskWarning } from "./task.js";
 
 /** A byte range of an input file. A record belongs to the piece in which it starts. */
 export interface FilePiece extends Entry {
@@ -23,18 +22,6 @@ export interface BadRecord {
   /** What is wrong with it. */
   reason: string;
 }
-
-/**
- * Something that should be alike throughout an input, of which each task sees only a part. It travels among the task's
- * warnings, and becomes one when the driver has two with one `key` and different values.
- */
-export interface Sighting extends TaskWarning {
-  value: string;
-  /** A clause that says what was seen. The warning is the two clauses, then `message`. */
-  seen: string;
-}
-
-export const isSighting = (warning: TaskWarning): warning is Sighting => "seen" in warning;
 
 export interface TextSettings {
   /** A WHATWG name. */

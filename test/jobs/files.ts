@@ -43,9 +43,9 @@ export default cases({
     write(folder, { "a.csv": 'id,note\n1,"x\n2,y\n3,z"\n4,5" nail\n', "b.csv": 'Note;id\n"\n\n";6\n' });
     const rows = sc.csvFile(folder, { splitBytes: 12, types: { ID: "number" }, pathColumn: "file" });
     assert.deepEqual(await rows.map(({ file, ...row }) => [basename(file), row]).collect(), [
-      ["a.csv", { id: 1, note: "x\n2,y\n3,z" }],
-      ["a.csv", { id: 4, note: '5" nail' }],
-      ["b.csv", { Note: "\n\n", id: 6 }],
+      ["a.csv", { ID: 1, note: "x\n2,y\n3,z" }],
+      ["a.csv", { ID: 4, note: '5" nail' }],
+      ["b.csv", { Note: "\n\n", ID: 6 }],
     ]);
   },
   "a malformed record fails the first attempt": async (sc, folder) => {
@@ -163,9 +163,9 @@ export default cases({
   "a column of the type string keeps its cells as they are, and must exist": async (sc, folder) => {
     write(folder, { "a.csv": "id,n\n007 ,1\n,NA\nNA,\n" });
     assert.deepEqual(await sc.csvFile(folder, { types: { ID: "string", n: "number" }, nulls: ["NA"] }).collect(), [
-      { id: "007 ", n: 1 },
-      { id: "", n: null },
-      { id: "NA", n: null },
+      { ID: "007 ", n: 1 },
+      { ID: "", n: null },
+      { ID: "NA", n: null },
     ]);
     await assert.rejects(sc.csvFile(folder, { types: { di: "string" } }).count(), /no column 'di'/);
   },

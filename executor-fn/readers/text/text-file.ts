@@ -1,5 +1,6 @@
 import { FanfoldError } from "../../../shared/errors.js";
-import type { FilePiece, Sighting, TextSettings } from "../../../shared/protocol/files.js";
+import type { FilePiece, TextSettings } from "../../../shared/protocol/files.js";
+import type { Sighting } from "../../../shared/protocol/sighting.js";
 import type { Task } from "../../task/task.js";
 import { FileBytes, SAMPLE_BYTES } from "./bytes.js";
 import { Decoder } from "./decoder.js";
