@@ -29,7 +29,10 @@ function load(file: string) {
     return {
       name,
       signature: signature.replace(/\s+/g, " ").replace(/;$/, "").trim(),
-      doc: comment?.value.replace(/\s*\n\s*\*?\s*|^\*\s*/g, " ").trim(),
+      doc: comment?.value
+        .slice(1)
+        .replace(/\s*\n\s*\*?\s*/g, " ")
+        .trim(),
     };
   };
   return { body: program.body, item };
