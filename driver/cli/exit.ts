@@ -2,6 +2,9 @@ import { inspect } from "node:util";
 import { FanfoldError, StoppedError, UsageError } from "../../shared/errors.js";
 import { asText, painterFor } from "../terminal/text.js";
 
+/** Taken before a job runs, for which `process.exit` only ends the run. */
+export const exitNow: (status: number) => never = process.exit.bind(process);
+
 /** Thrown into a run when its driver gets Ctrl-C or SIGTERM. */
 export class InterruptedError extends StoppedError {}
 
@@ -21,5 +24,5 @@ export function reportFailure(error: unknown): number {
 /** Exits once the output is written, whatever timers and sockets the job left open. */
 export async function exit(status: number): Promise<never> {
   await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))));
-  process.exit(status);
+  exitNow(status);
 }

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { toJson } from "../../shared/json.js";
+import { JobProcess } from "../run/job-process.js";
 import type { SubmitOptions } from "../run/settings.js";
 import { submitHere } from "../run/submit.js";
 import { submitDetached } from "./cloud.js";
-import { InterruptedError } from "./exit.js";
+import { exitNow, InterruptedError } from "./exit.js";
 
 type Flags = Omit<SubmitOptions, "job" | "args" | "progress"> & { quiet?: boolean; detach?: boolean };
 
@@ -37,28 +37,38 @@ export function addSubmit(program: Command): void {
     .option("--detach", "drive the job in Lambda too, print the run's id, and return")
     .option("--profile <name>", "the AWS profile")
     .option("--region <name>", "the AWS region")
+    .configureOutput({ outputError: (text, write) => write(withArgumentsHint(text)) })
     .addHelpText("after", "\nExample:\n  fanfold submit word-count.ts --master lambda -- 's3://books/*.txt'")
     .action(async (job: string, args: string[], { quiet, detach, ...options }: Flags) => {
       if (detach) return submitDetached({ ...options, job, args });
       const startLine = watchLineStart();
-      const { result } = await submitHere({ ...options, job, args, progress: !quiet }, stopOnSignalsAndStrayErrors());
-      process.stdout.write(`${startLine()}${toJson(result)}\n`);
+      const own = new JobProcess();
+      stopOnSignals(own);
+      const { result } = await submitHere({ ...options, job, args, progress: !quiet }, own.signal, own);
+      process.stdout.write(`${startLine()}${result}\n`);
     });
 }
 
-/** Whatever would end the process stops the run first, so that it cleans up. A second signal ends it at once. */
-function stopOnSignalsAndStrayErrors(): AbortSignal {
-  const stopping = new AbortController();
+/** An option that `submit` lacks is more often the job's own than a slip, unless it is nearly one of ours. */
+function withArgumentsHint(error: string): string {
+  const [, flag] = /^error: unknown option '([^'=]*)/.exec(error) ?? [];
+  if (flag === undefined) return error;
+  const [, suggested] = /Did you mean (?:one of )?(-[\w-]+)/.exec(error) ?? [];
+  const isSlip = suggested?.slice(0, 3) === flag.slice(0, 3);
+  const hint = `The job's own arguments go after --, as in: fanfold submit JOB -- ${flag} ...`;
+  return `${isSlip ? error.trimEnd() : error.split("\n")[0]}\n${hint}\n`;
+}
+
+/** A signal stops the run first, so that it cleans up. A second one ends the process at once. */
+function stopOnSignals(own: JobProcess): void {
   let interrupted = false;
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(name, () => {
-      if (interrupted) process.exit(130);
+      if (interrupted) exitNow(130);
       interrupted = true;
-      stopping.abort(new InterruptedError(`The run was interrupted by ${name}.`));
+      own.stop(new InterruptedError(`The run was interrupted by ${name}.`));
     });
   }
-  for (const event of ["uncaughtException", "unhandledRejection"]) process.on(event, (error) => stopping.abort(error));
-  return stopping.signal;
 }
 
 /** Returns a function that gives what must be written to stdout to be at the start of a line. */

@@ -1,33 +1,40 @@
 import { cellsIn } from "../../shared/codec/captured-cells.js";
 import { needsOf } from "../../shared/codec/encoded.js";
-import type { RddNode } from "../planner/node.js";
-import type { StageNode } from "../planner/stage-graph.js";
-import type { StageDefinition } from "../planner/stage-plan.js";
-import type { Run } from "../run/run.js";
+import type { CallSite, RddNode } from "../planner/node.js";
+import type { Snapshot } from "../planner/snapshot.js";
+import type { StageGraph, StageNode } from "../planner/stage-graph.js";
 import type { Accepted } from "../scheduler/scheduling.js";
-import type { Registered } from "../variables/accumulators.js";
+import type { Accumulators, Registered } from "../variables/accumulators.js";
+import type { DriverRealm } from "../variables/realm.js";
 import { LostAssignments } from "./lost-assignments.js";
 import { type Computed, OverCounts } from "./over-counts.js";
 import { UnderCounts } from "./under-counts.js";
 
-const ofRuns = new WeakMap<Run, Mistakes>();
+/** A run, as far as it is watched. */
+interface Watched {
+  readonly realm: DriverRealm;
+  readonly accumulators: Accumulators;
+  readonly signal: AbortSignal;
+  readonly isBusy: boolean;
+  callSite(method: string): CallSite;
+  warn(key: string, message: string): void;
+}
+
+interface WatchedStage {
+  graph: StageGraph;
+  snapshot: Snapshot;
+}
 
 /** Watches a run for the three classic mistakes with shared state, and warns of each once. It changes no result. */
 export class Mistakes {
-  readonly #run: Run;
+  readonly #run: Watched;
   readonly #under: UnderCounts;
   readonly #over = new OverCounts();
   readonly #assignments = new LostAssignments();
   /** Actions that run at once may both report a stage that they share. */
-  readonly #seen = new WeakMap<StageDefinition, Set<number>>();
+  readonly #seen = new WeakMap<WatchedStage, Set<number>>();
 
-  static of(run: Run): Mistakes {
-    const mistakes = ofRuns.get(run) ?? new Mistakes(run);
-    ofRuns.set(run, mistakes);
-    return mistakes;
-  }
-
-  private constructor(run: Run) {
+  constructor(run: Watched) {
     this.#run = run;
     this.#under = new UnderCounts(run.realm);
     run.accumulators.uses.listener = {
@@ -57,7 +64,7 @@ export class Mistakes {
   }
 
   /** `accepted` are attempts of this stage whose deltas have been counted. */
-  stageCounted(definition: StageDefinition, accepted: Accepted[]): void {
+  stageCounted(definition: WatchedStage, accepted: Accepted[]): void {
     const seen = this.#seen.get(definition) ?? new Set();
     this.#seen.set(definition, seen);
     const fresh = accepted.filter(({ attempt }) => !seen.has(attempt.partition) && seen.add(attempt.partition));

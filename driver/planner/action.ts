@@ -1,7 +1,6 @@
 import pMap from "p-map";
 import type { Sink } from "../../shared/protocol/plan.js";
 import { LostBlockError, readBlocks } from "../../shared/storage/blocks.js";
-import { Mistakes } from "../mistakes/mistakes.js";
 import type { Run } from "../run/run.js";
 import { runStages, type StageStep, stepsFor } from "../scheduler/run-stages.js";
 import type { Accepted } from "../scheduler/scheduling.js";
@@ -77,7 +76,7 @@ export class Action implements Planning {
     const wanted = partitions ?? indices(last.work.partitions);
     const steps = stepsFor(last, wanted);
     for (const step of steps) this.#announce(step);
-    const mistakes = Mistakes.of(this.#run);
+    const { mistakes } = this.#run;
     if (counted) mistakes.nodesWanted(lineage(root, () => false));
     await runStages(steps, this.#run.signal);
     for (const { stage, missing } of steps) {

@@ -25,6 +25,21 @@ export function warnOfCallback(run: Run, site: CallSite, operator: OperatorName,
   const { f } = args as { f: Callback };
   if (isOfRows) warnOfSecondParameter(run, site, f);
   warnOfLostChanges(run, site, f);
+  warnOfAsyncForEach(run, site, f);
+}
+
+/**
+ * By its text, in which the bundler has wrapped each function in a call. What is pending when a task ends would tell
+ * no more: a module's pool of connections rightly keeps timers and sockets.
+ */
+function warnOfAsyncForEach(run: Run, site: CallSite, f: Callback): void {
+  if (!originOf(f) || !/\.forEach\(\s*(?:[\w$.]+\(\s*)?async\b/.test(Function.prototype.toString.call(f))) return;
+  const place = describeSite(site);
+  run.warn(
+    `async forEach ${place}`,
+    `The callback of ${place} uses forEach(async …), which awaits nothing, so the task may end before that work, and lose its errors. ` +
+      "Use for … of with await, or await Promise.all(items.map(async …)).",
+  );
 }
 
 /** Only of a function that is written in place: one with a name may have other callers, who give it more. */

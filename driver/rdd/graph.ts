@@ -1,7 +1,6 @@
 // The few primitives that every RDD method is built from.
 import type { ArgsOf, OperatorName, Shape } from "../../shared/protocol/operators.js";
 import type { Partitioning } from "../../shared/protocol/plan.js";
-import { Mistakes } from "../mistakes/mistakes.js";
 import { arranged, changingKeys, keepingKeys, meetingPlace } from "../planner/layouts.js";
 import type { CallSite, Layout, NodeDefinition, Planning, RddNode } from "../planner/node.js";
 import type { Run } from "../run/run.js";
@@ -25,7 +24,7 @@ export class GraphBuilder {
       id: this.run.nextId("rdd"),
       site: this.site,
     };
-    Mistakes.of(this.run).nodeMade(node);
+    this.run.mistakes.nodeMade(node);
     return node;
   }
 

@@ -15,7 +15,7 @@ import { openBackend } from "../backends/open-backend.js";
 import type { BundleFiles } from "../bundler/bundle.js";
 import { MAP_FILE, SourceLines } from "../bundler/source-lines.js";
 import { PRICES } from "../history/prices.js";
-import { describeSite } from "../planner/node.js";
+import { type CallSite, describeSite } from "../planner/node.js";
 import { Context, type Job } from "../rdd/context.js";
 import { type LambdaSize, type Listener, LOG_FORMAT, type Origin, type RunStarted } from "./events.js";
 import { createRunFolder } from "./home.js";
@@ -23,6 +23,7 @@ import { jobStackOf, withJobLines } from "./job-errors.js";
 import { Journal } from "./journal.js";
 import { Run } from "./run.js";
 import { describeMaster, type Settings } from "./settings.js";
+import { endsUnlessSilent, unlessAborted, unlessStuck } from "./waits.js";
 
 /** What a run that succeeded gives. */
 export interface SubmitResult {
@@ -34,7 +35,18 @@ export interface SubmitResult {
   accumulators: Record<string, unknown>;
 }
 
-export interface Submission {
+/** Whoever the run is for: a program, or a process of the job's own. */
+export interface Caller<Result> {
+  /** Calls the job, and gives its result in the form that is wanted. What it throws fails the run. */
+  call(job: () => Promise<unknown>): Promise<Result>;
+  /** A warning of the job's work that will be dropped, now that the run has ended. */
+  abandoned?(): Promise<string | undefined>;
+}
+
+export type Driven<Result> = SubmitResult & { result: Result };
+
+export interface Submission<Result = unknown> {
+  caller: Caller<Result>;
   runId: string;
   settings: Settings;
   /** Called while the containers start. */
@@ -48,7 +60,7 @@ export interface Submission {
 }
 
 /** Takes a run from its bundle to its result, and leaves nothing behind, however it ends. */
-export async function drive(submission: Submission): Promise<SubmitResult> {
+export async function drive<Result>(submission: Submission<Result>): Promise<Driven<Result>> {
   const { runId, settings, listeners } = submission;
   submission.signal.throwIfAborted();
   const folder = await createRunFolder(runId);
@@ -60,7 +72,7 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
   const opening = openBackend(settings, runId, folder, storage);
   opening.catch(() => {});
   let run: Run | undefined;
-  let outcome: { value: SubmitResult } | { error: unknown };
+  let outcome: { value: Driven<Result> } | { error: unknown };
   try {
     const files = await submission.bundle();
     const backend = await unlessAborted(opening, signal);
@@ -77,13 +89,13 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
       lines: new SourceLines(files[MAP_FILE] as string),
       emit,
     });
-    const result = await unlessAborted(runJob(run, { ...submission, signal }), signal);
+    const result = await unlessStuck(runJob(run, { ...submission, signal }), signal);
     outcome = { value: { runId, result, accumulators: run.accumulators.values() } };
   } catch (error) {
     outcome = { error: run ? withJobLines(error, run.lines) : error };
   }
 
-  if (run) await run.stop(signal.aborted ? new StoppedError("The run was stopped.") : undefined);
+  if (run) await stop(run, signal, journal);
   else
     await unlessAborted(opening, settings.master.kind === "local" ? undefined : signal)
       .then((backend) => backend.close())
@@ -91,6 +103,11 @@ export async function drive(submission: Submission): Promise<SubmitResult> {
   await storage.close();
   await rm(folder, { recursive: true, force: true, maxRetries: 3 });
   run?.recordTotals();
+  try {
+    if (run && "value" in outcome) await checkLeftovers(run, submission.caller);
+  } catch (error) {
+    outcome = { error };
+  }
   if ("value" in outcome) {
     journal.end({ status: "succeeded" });
     return outcome.value;
@@ -141,34 +158,47 @@ async function link(
   return new JobCode(await importFile(pathToFileURL(join(folder, JOB_FILE)).href), { Accumulator, ...api });
 }
 
-async function runJob(run: Run, { settings, scheduledTime, signal }: Submission): Promise<unknown> {
+async function runJob<Result>(
+  run: Run,
+  { settings, scheduledTime, signal, caller }: Submission<Result>,
+): Promise<Result> {
   signal.throwIfAborted();
-  const { default: job } = await run.realm.code.evaluateJob();
-  if (typeof job !== "function") {
-    throw new FanfoldError(
-      "The job file has no default export that is a function. Add one:\n  export default async function (sc: Context, args: string[]) { ... }",
-    );
-  }
-  const result = await (job as Job)(new Context(run, scheduledTime), [...settings.args]);
-  for (const site of run.signal.aborted ? [] : run.actions) {
-    const message = `The job returned while ${describeSite(site)} was running, so that was stopped. Await it.`;
-    // Another action only gives a value, which nobody wanted.
-    if (/^(saveAs|foreach)/.test(site.method)) throw new FanfoldError(message);
-    run.warn(`unawaited ${describeSite(site)}`, message);
-  }
+  const result = await caller.call(async () => {
+    const { default: job } = await run.realm.code.evaluateJob();
+    if (typeof job !== "function") {
+      throw new FanfoldError(
+        "The job file has no default export that is a function. Add one:\n  export default async function (sc: Context, args: string[]) { ... }",
+      );
+    }
+    return (job as Job)(new Context(run, scheduledTime), [...settings.args]);
+  });
+  if (!run.signal.aborted)
+    refuseUnawaited(run, run.actions, (action) => `while ${action} was running, so that was stopped`);
   return result;
 }
 
-async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  let onAbort = (): void => {};
-  const aborted = new Promise<never>((_, reject) => {
-    onAbort = () => reject(signal?.reason);
-    if (signal?.aborted) onAbort();
-    signal?.addEventListener("abort", onAbort);
-  });
-  try {
-    return await Promise.race([work, aborted]);
-  } finally {
-    signal?.removeEventListener("abort", onAbort);
+/** Throws for a save or a `foreach`. Another action only gives a value, which nobody wanted. */
+function refuseUnawaited(run: Run, actions: CallSite[], when: (action: string) => string): void {
+  for (const site of actions) {
+    const message = `The job returned ${when(describeSite(site))}. Await it.`;
+    if (/^(saveAs|foreach)/.test(site.method)) throw new FanfoldError(message);
+    run.warn(`unawaited ${describeSite(site)}`, message);
   }
+}
+
+/** Once the run has cleaned up: whether the job had more to do when it returned. */
+async function checkLeftovers(run: Run, caller: Caller<unknown>): Promise<void> {
+  const warning = await caller.abandoned?.();
+  refuseUnawaited(run, run.lateActions, (action) => `before ${action} was called, so that did not run`);
+  if (warning) run.warn("abandoned", warning);
+}
+
+async function stop(run: Run, signal: AbortSignal, journal: Journal): Promise<void> {
+  const stopping = run.stop(signal.aborted ? new StoppedError("The run was stopped.") : undefined);
+  if (await endsUnlessSilent(stopping, signal, () => journal.requestsSent())) return;
+  const scratch = run.backend.isRemote ? ` The bucket's lifecycle rule will delete what stays in ${run.scratch}.` : "";
+  const saves = run.actions
+    .filter(({ method }) => method.startsWith("saveAs"))
+    .map((site) => ` The output of ${describeSite(site)} may be unfinished: it is whole only if it has a _SUCCESS.`);
+  run.warn("clean-up", `The clean-up made no progress, and was given up.${scratch}${saves.join("")}`);
 }

@@ -13,6 +13,7 @@ export class Journal {
   readonly #storage: Storage;
   readonly #overBudget = new AbortController();
   readonly #timer: NodeJS.Timeout | undefined;
+  #requestsSent = 0;
 
   constructor(start: RunStarted, listeners: Listener[], storage: Storage) {
     const timed = { ...start, time: Date.now() };
@@ -37,6 +38,12 @@ export class Journal {
     if (this.#timer && event.type === "attempt-started") queueMicrotask(() => this.#checkCost());
   };
 
+  /** How many S3 requests the driver has sent. */
+  requestsSent(): number {
+    this.#recordRequests();
+    return this.#requestsSent;
+  }
+
   /** Writes the last event. Whatever is emitted later is dropped. */
   end(ending: Omit<RunEnded, "type" | "totals">): void {
     clearInterval(this.#timer);
@@ -55,6 +62,7 @@ export class Journal {
 
   #recordRequests(): void {
     const requests = this.#storage.takeRequestCounts();
+    for (const count of Object.values(requests)) this.#requestsSent += count;
     if (Object.keys(requests).length > 0) this.#publish({ type: "driver-requests", requests });
   }
 

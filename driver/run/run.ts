@@ -8,6 +8,7 @@ import type { Storage } from "../../shared/storage/storage.js";
 import type { Backend } from "../backends/backend.js";
 import type { SourceLines } from "../bundler/source-lines.js";
 import { AddedFiles } from "../files/added-files.js";
+import { Mistakes } from "../mistakes/mistakes.js";
 import type { CallSite } from "../planner/node.js";
 import { realClock } from "../scheduler/clock.js";
 import type { Reply, Scheduling } from "../scheduler/scheduling.js";
@@ -44,8 +45,11 @@ export class Run {
   readonly accumulators: Accumulators;
   readonly addedFiles: AddedFiles;
   readonly scheduling: Scheduling;
+  readonly mistakes: Mistakes;
   /** The locations of all files that the run has listed as input. */
   readonly inputs = new Set<string>();
+  /** The actions that were called when the run had stopped, and so did nothing. */
+  readonly lateActions: CallSite[] = [];
   readonly #accumulatorEvents: AccumulatorEvents;
   readonly #stopping = new AbortController();
   readonly #actions = new Map<Promise<unknown>, CallSite>();
@@ -69,6 +73,7 @@ export class Run {
     const slots = new Slots(settings.concurrency ?? backend.concurrency, clock);
     const observer = taskEvents(emit, (key, message) => this.warn(key, message), lines);
     this.scheduling = { clock, slots, policy: settings.policy, observer };
+    this.mistakes = new Mistakes(this);
     setMaxListeners(0, this.signal);
   }
 
@@ -115,6 +120,7 @@ export class Run {
 
   /** Keeps the run from cleaning up before this action has ended. */
   track(action: Promise<unknown>, site: CallSite): void {
+    if (this.signal.aborted) this.lateActions.push(site);
     const forget = (): boolean => this.#actions.delete(action);
     this.#actions.set(action, site);
     action.then(forget, forget);

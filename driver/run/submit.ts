@@ -1,9 +1,10 @@
 import { resolve } from "node:path";
 import { messageOf, StoppedError } from "../../shared/errors.js";
+import { refuseRdds } from "../rdd/returned.js";
 import { showOutput } from "../terminal/output.js";
 import { showProgress } from "../terminal/progress.js";
 import { asText } from "../terminal/text.js";
-import { drive, type SubmitResult } from "./drive.js";
+import { type Caller, type Driven, drive, type SubmitResult } from "./drive.js";
 import { newRunId } from "./home.js";
 import { logToFile } from "./log-file.js";
 import { type SubmitOptions, settingsOf } from "./settings.js";
@@ -18,14 +19,18 @@ export async function submit(options: SubmitOptions): Promise<SubmitResult> {
   if (options?.signal?.aborted) stop();
   options?.signal?.addEventListener("abort", stop);
   try {
-    return await submitHere(options, stopping.signal);
+    return await submitHere(options, stopping.signal, { call: async (job) => refuseRdds(await job()) });
   } finally {
     options?.signal?.removeEventListener("abort", stop);
   }
 }
 
 /** As `submit`, but it rejects with the very reason of `signal`. */
-export async function submitHere(options: SubmitOptions, signal: AbortSignal): Promise<SubmitResult> {
+export async function submitHere<Result>(
+  options: SubmitOptions,
+  signal: AbortSignal,
+  caller: Caller<Result>,
+): Promise<Driven<Result>> {
   const settings = settingsOf(options);
   const { job, external, report, progress } = options;
   if (report !== undefined) await (await import("../history/report.js")).prepareReport(report);
@@ -35,7 +40,7 @@ export async function submitHere(options: SubmitOptions, signal: AbortSignal): P
   // The job may change the working folder.
   const reportPath = report && resolve(report);
   try {
-    return await drive({ runId, settings, bundle, listeners, signal });
+    return await drive({ runId, settings, bundle, listeners, signal, caller });
   } finally {
     if (reportPath) await reportOn(runId, reportPath);
   }

@@ -2,20 +2,26 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { Console } from "node:console";
 import { Writable } from "node:stream";
 import type { Surroundings } from "../../shared/job-api.js";
+import { preview } from "../../shared/preview.js";
 
 /** A task, as far as the process's globals are concerned. */
 export interface Tenant extends Surroundings {
+  readonly request: { runId: string };
   print(stream: 1 | 2, text: string): void;
+  warn(key: string, message: string): void;
 }
 
 interface Tenancy {
   tenant: Tenant;
   fail(error: unknown): void;
   over: boolean;
+  succeeded: boolean;
 }
 
 const tenancies = new AsyncLocalStorage<Tenancy>();
 let installed = false;
+/** What work left by a task that succeeded has thrown since. Only a later task can tell the driver. */
+let lateError: { runId: string; message: string } | undefined;
 
 /** The task that started the running code. Work left pending by an earlier task still sees that task. */
 export function currentTask(): Tenant | undefined {
@@ -31,14 +37,26 @@ export async function isolate<T>(tenant: Tenant, work: () => Promise<T>): Promis
   installed = true;
   let tenancy: Tenancy | undefined;
   try {
-    return await new Promise<T>((resolve, fail) => {
-      tenancy = { tenant, fail, over: false };
+    const value = await new Promise<T>((resolve, fail) => {
+      tenancy = { tenant, fail, over: false, succeeded: false };
       // Node reports a rejection that nobody handles only after the promises in hand have run.
       tenancies.run(tenancy, work).then((value) => setImmediate(resolve, value), fail);
     });
+    if (tenancy) tenancy.succeeded = true;
+    if (lateError) reportLateError(tenant, lateError);
+    return value;
   } finally {
     if (tenancy) tenancy.over = true;
   }
+}
+
+function reportLateError(tenant: Tenant, { runId, message }: NonNullable<typeof lateError>): void {
+  lateError = undefined;
+  if (runId !== tenant.request.runId) return;
+  tenant.warn(
+    "late error",
+    `Work that a callback did not await failed after its task had succeeded: ${message}\nAwait it, so that the task waits for it, and fails with it.`,
+  );
 }
 
 function install(): void {
@@ -81,6 +99,11 @@ function install(): void {
     process.removeAllListeners(event);
     process.on(event, (error: unknown, ...rest: unknown[]) => {
       const tenancy = tenancies.getStore();
+      if (tenancy?.succeeded)
+        lateError = {
+          runId: tenancy.tenant.request.runId,
+          message: preview(error instanceof Error ? error.message : error, 200),
+        };
       if (tenancy) return tenancy.fail(error);
       for (const listener of theirs) listener(error, ...rest);
       if (theirs.length > 0) return;

@@ -158,12 +158,21 @@ describe("a detached run", () => {
   });
 
   test("whose job ends the process is recorded as failed, and cleaned up", async () => {
-    const runId = await detach("exit");
+    const runId = await detach("die");
     expect(await history.ended(runId)).toMatchObject({
       status: "failed",
-      error: expect.stringContaining("exit status 3"),
+      error: expect.stringContaining("ended before the job did (SIGTERM)"),
     });
     expect((await all(history.events(runId))).at(-1)).toMatchObject({ type: "run-ended", status: "failed" });
+    expect([await driverError(), leftOf(runId)]).toEqual([expect.any(String), []]);
+  });
+
+  test("whose job awaits what can never settle fails at once", async () => {
+    const runId = await detach("stick");
+    expect(await history.ended(runId)).toMatchObject({
+      status: "failed",
+      error: expect.stringContaining("never settle"),
+    });
     expect([await driverError(), leftOf(runId)]).toEqual([expect.any(String), []]);
   });
 

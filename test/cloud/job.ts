@@ -32,7 +32,8 @@ export default async function (sc: Context, [what, path]: string[]) {
     return { length, big: 2n ** 64n };
   }
   if (what === "throw") await sc.range(0, 1, 1, 1).foreach(() => JSON.parse("{"));
-  if (what === "exit") process.exit(3);
+  if (what === "die") process.kill(process.pid, "SIGTERM");
+  if (what === "stick") await new Promise(() => {});
   if (what === "wait" || what === "spin") {
     await sc.range(0, 2, 1, 2).count();
     const child = spawn("sleep", ["60"]);

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { backends, folderWith, jobWith, run, startCli, useAws } from "../support/jobs.js";
 import { invocations, isAlive, leftovers, until } from "./observe.js";
 
@@ -92,6 +92,26 @@ test("a stop does not wait for an upload that hangs", async () => {
   const job = jobWith("const one = sc.broadcast(1); await sc.range(0, 1).map(() => one.value).count();");
   await expect(run(job, { master: "lambda", signal: stopping.signal })).rejects.toThrow(/stopped/);
   expect(aws.s3.calls.filter(({ key }) => key.includes("/broadcasts/"))).toHaveLength(1);
+});
+
+test("a stop gives up a clean-up that hangs, and says what stays", async () => {
+  const stopping = new AbortController();
+  const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  onTestFinished(() => {
+    vi.useRealTimers();
+    stderr.mockRestore();
+    for (const path of aws.s3.paths("cluster/")) aws.s3.objects.delete(path);
+  });
+  aws.s3.fault = ({ operation }) =>
+    operation.startsWith("Delete")
+      ? new Promise(() => {
+          stopping.abort();
+          setImmediate(() => vi.advanceTimersByTime(5000));
+        })
+      : undefined;
+  await run(jobWith(""), { master: "lambda", signal: stopping.signal });
+  expect(stderr.mock.calls.join()).toMatch(/given up.*lifecycle rule.*s3:\/\/cluster\/scratch\//);
 });
 
 test("no process outlives a killed driver, even one that spins, and the next run sweeps its scratch", async () => {

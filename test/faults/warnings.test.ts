@@ -36,6 +36,20 @@ test("each classic mistake is named once, with its line and its cure", async () 
   ]);
 });
 
+test("work that a callback or the job does not await is warned of", async () => {
+  const warnings = await warningsOf(`const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
+    await sc.range(0, 1, 1, 1).foreachPartition((rows) => {
+      [...rows].forEach(async () => { await new Promise((go) => { globalThis.go = go; }); throw new Error("db down"); });
+    });
+    await sc.range(0, 2, 1, 2).foreach(() => globalThis.go?.());
+    ["a", "b"].forEach(async () => { await sleep(600_000); });`);
+  expect(warnings).toEqual([
+    expect.stringMatching(/foreachPartition at job.ts:2 uses forEach\(async/),
+    expect.stringMatching(/failed after its task had succeeded: 'db down'/),
+    expect.stringMatching(/returned with 2 timers pending/),
+  ]);
+});
+
 test("a correct job gets no warning", async () => {
   const warnings = await warningsOf(`const rows = sc.range(0, 6, 1, 2);
     const feeding = (total) => rows.map((x) => { total.add(x); return x; });

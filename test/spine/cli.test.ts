@@ -35,7 +35,7 @@ test.each(backends)(
     const { stdout, stderr } = await cli(["submit", job, "--master", master, "--", "--flag", "x y"]);
     expect(stdout).toBe('driver\nattempt 1\n{"map":{"a":18446744073709551616},"set":[1],"args":["--flag","x y"]}\n');
     expect(stderr).toContain("to stderr 1\n");
-    expect(stderr).not.toContain("to stderr 0");
+    expect(stderr).not.toMatch(/to stderr 0|warning/);
   },
 );
 
@@ -55,6 +55,7 @@ test.each([
   ["a bad master", () => [jobWith(""), "--master", "yarn"], 2, /--master must be local/],
   ["a bad number", () => [jobWith(""), "--max-attempts", "0"], 2, /--max-attempts must be a whole number/],
   ["a mistyped flag", () => [jobWith(""), "--mastre", "local"], 2, /Did you mean --master/],
+  ["a job's flag", () => [jobWith(""), "--date", "2025"], 2, /'--date'\nThe job's own arguments go after --/],
   [
     "an undeployed function",
     () => [jobWith(""), "--master", "lambda://absent"],

@@ -1,11 +1,11 @@
 // The entry of a job's package: the process that drives one run inside the driver function.
 import { fileURLToPath } from "node:url";
 import { FanfoldError, messageOf, StoppedError } from "../../../shared/errors.js";
-import { toJson } from "../../../shared/json.js";
 import { EXECUTOR_VARIABLE, PACKAGE_JOB_FOLDER } from "../../../shared/protocol/cluster.js";
 import { readFolder } from "../../bundler/archive.js";
 import { exit, reportFailure } from "../../cli/exit.js";
 import { drive } from "../../run/drive.js";
+import { JobProcess } from "../../run/job-process.js";
 import { type Settings, settingsOf } from "../../run/settings.js";
 import { showOutput } from "../../terminal/output.js";
 import type { Assignment, Ending, FromRunner, ToRunner } from "./runner-protocol.js";
@@ -13,7 +13,7 @@ import type { Assignment, Ending, FromRunner, ToRunner } from "./runner-protocol
 /** Lambda allows 1,024 file descriptors. Each attempt in flight holds one, and S3 and the job need the others. */
 const MOST_IN_FLIGHT = 750;
 
-const stopping = new AbortController();
+const own = new JobProcess();
 const channel = process.send?.bind(process);
 // A library that finds `process.send` takes it for its own process manager's.
 Reflect.deleteProperty(process, "send");
@@ -38,25 +38,27 @@ async function run(assignment: Assignment): Promise<Ending> {
       settings: settingsInLambda(assignment),
       bundle: () => readFolder(fileURLToPath(new URL(PACKAGE_JOB_FOLDER, import.meta.url))),
       listeners: [(event) => void send({ event }), showOutput],
-      signal: stopping.signal,
+      signal: own.signal,
+      caller: own,
       scheduledTime: scheduledTime === undefined ? undefined : new Date(scheduledTime),
       origin: scheduledTime === undefined ? "detached" : "scheduled",
     });
-    return { status: "succeeded", result: toJson(result) };
+    return { status: "succeeded", result };
   } catch (error) {
     reportFailure(error);
     return { status: error instanceof StoppedError ? "stopped" : "failed", error: messageOf(error) };
   }
 }
 
-for (const event of ["uncaughtException", "unhandledRejection"]) process.on(event, (error) => stopping.abort(error));
 // Without the function, nothing may go on: this process leads a group that holds all that the job started.
 process.on("disconnect", () => process.kill(-process.pid, "SIGKILL"));
 process.on("message", async (message: ToRunner) => {
   if ("stop" in message) {
     const { status, error } = message.stop;
-    return stopping.abort(status === "stopped" ? new StoppedError(error) : new FanfoldError(error));
+    return own.stop(status === "stopped" ? new StoppedError(error) : new FanfoldError(error));
   }
+  // Listening for a stop must not hide that the job waits for nothing.
+  process.channel?.unref();
   await send({ ending: await run(message.start) });
   await exit(0);
 });

@@ -1,0 +1,35 @@
+import { FanfoldError } from "../../shared/errors.js";
+import { describeSite } from "../planner/node.js";
+import { Lineage } from "./lineage.js";
+
+/** Rows can't hold an RDD, so one lies near the top of a result, and a large result need not be searched whole. */
+const MOST_VALUES = 10_000;
+const MOST_OF_ONE = 1000;
+
+/** Gives a job's result back, unless it is or holds an RDD, which can compute nothing once its run has ended. */
+export function refuseRdds(result: unknown): unknown {
+  const values = new Set([result]);
+  for (const value of values) {
+    if (value instanceof Lineage) {
+      throw new FanfoldError(
+        `The job returned the RDD of ${describeSite(value.node.site)}, which is of no use after the run. ` +
+          "Await an action, such as collect() or take(10), and return what it gives.",
+      );
+    }
+    if (values.size > MOST_VALUES) continue;
+    let count = 0;
+    for (const part of partsOf(value)) {
+      values.add(part);
+      if (++count === MOST_OF_ONE) break;
+    }
+  }
+  return result;
+}
+
+/** Of collections and plain objects. No getter is called. */
+function* partsOf(value: unknown): Iterable<unknown> {
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) yield* value.values();
+  else if (typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype) {
+    for (const name of Object.keys(value)) yield Object.getOwnPropertyDescriptor(value, name)?.value;
+  }
+}
