@@ -102,6 +102,7 @@ test.each([
   ],
   ["Account:,123\n\nday,text,sum\nMon,x,1\n", [{ day: "Mon", text: "x", sum: "1" }]],
   ["Report\nland,2024,2025\nDE,1,2\n", [{ land: "DE", 2024: "1", 2025: "2" }]],
+  ["# Source: us\nname;city\nAnn;Oslo\n", [{ name: "Ann", city: "Oslo" }]],
   ["Our staff\n\nname\nAnn\n", [{ name: "Ann" }]],
 ])("the title of %j is skipped", async (text, rows) => {
   expect(await read("csv", text)).toMatchObject({ rows, warnings: [expect.stringMatching(/title/)] });

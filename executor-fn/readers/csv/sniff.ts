@@ -106,10 +106,11 @@ const isFigure = (cell: string): boolean => /^[-+($€£]?\d[\d\s.,:/'TZ%)-]*$/.
 
 /**
  * Whether the supposed title may as well be the name of one column whose cells hold lists, such as `a|b`. It is a title
- * when it is padded or set apart, or when the header is text above a column of figures.
+ * when it is a comment or a label, is padded or set apart, or when the header is text above a column of figures.
  */
 function mayBeOneColumn({ dialect, titles, rows: [header, ...below] }: Reading): boolean {
   if (!header || titles.length === 0 || !";|".includes(dialect.delimiter)) return false;
+  if (/^#|:( |$)/.test(titles[0]?.cells[0] ?? "")) return false;
   if (titles.some(({ cells, gaps }) => cells.length > 1 || gaps < header.gaps)) return false;
   const headsFigures = (name: string, column: number): boolean => {
     const cells = below.map(({ cells }) => cells[column] ?? "").filter(Boolean);
