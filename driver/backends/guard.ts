@@ -11,7 +11,7 @@ export class Guard {
 
   constructor() {
     const shell = spawn("/bin/sh", ["-c", SCRIPT], { stdio: ["pipe", "ignore", "ignore"], detached: true });
-    shell.on("error", () => {});
+    shell.on("error", () => {}).unref();
     this.#shell = shell.stdin?.on("error", () => {});
   }
 

@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
+import type { Socket } from "node:net";
 import { join } from "node:path";
-import type { Duplex } from "node:stream";
 import { CHANNEL_FD, onMessage, type ResponseNote, sendMessage } from "../../shared/protocol/channel.js";
 import type { Failure } from "../../shared/protocol/task.js";
 import { RUNTIME_FOLDER } from "../bundler/archive.js";
@@ -25,7 +25,7 @@ export class LocalContainer {
   /** Resolves once the process is gone, with the reason. */
   readonly ended: Promise<Failure>;
   readonly #child: ChildProcess;
-  readonly #socket: Duplex | undefined;
+  readonly #socket: Socket | undefined;
   readonly #memoryMb: number;
   readonly #tempFolder: string;
   #stderr = "";
@@ -47,13 +47,15 @@ export class LocalContainer {
       this.#stderr = (this.#stderr + chunk).slice(-STDERR_KEPT);
     });
     // A process that could not be started for want of file descriptors has no streams.
-    this.#socket = child.stdio?.[CHANNEL_FD] as Duplex | undefined;
+    this.#socket = child.stdio?.[CHANNEL_FD] as Socket | undefined;
     if (this.#socket) {
       this.#socket.on("error", () => this.kill());
       onMessage<ResponseNote>(this.#socket, ({ error }, payload) =>
         this.#deliver?.(error === undefined ? { payload } : { failure: { kind: "storage", message: error } }),
       );
     }
+    // An idle container must not hide that the job waits for nothing. A busy one has its memory check's timer.
+    for (const handle of this.#handles()) handle?.unref();
     this.ended = new Promise<string>((resolve) => {
       child.once("exit", () => {
         this.isAlive = false;
@@ -89,8 +91,13 @@ export class LocalContainer {
 
   kill(): Promise<unknown> {
     this.isAlive = false;
+    for (const handle of this.#handles()) handle?.ref();
     this.#child.kill("SIGKILL");
     return this.ended;
+  }
+
+  #handles(): (ChildProcess | Socket | undefined)[] {
+    return [this.#child, this.#child.stderr as Socket | undefined, this.#socket];
   }
 
   /** Only Linux tells another process's memory this cheaply. Elsewhere the heap's limit is the only one. */

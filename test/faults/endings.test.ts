@@ -12,6 +12,7 @@ test.each([
     "",
     /exit\(3\).*\n.*job.ts:1/,
   ],
+  ["never ends", "await sc.range(0, 1).count(); await new Promise(() => {});", 1, "", /never settle/],
   ["sets an exit code", "process.exitCode = 3; return 1;", 1, "", /process.exitCode to 3/],
   [
     "saves too late",
