@@ -7,6 +7,7 @@ import type { Accepted } from "../scheduler/scheduling.js";
 import type { Accumulators, Registered } from "../variables/accumulators.js";
 import type { DriverRealm } from "../variables/realm.js";
 import { LostAssignments } from "./lost-assignments.js";
+import { missedSetUp } from "./missed-set-up.js";
 import { type Computed, OverCounts } from "./over-counts.js";
 import { UnderCounts } from "./under-counts.js";
 
@@ -25,7 +26,7 @@ interface WatchedStage {
   snapshot: Snapshot;
 }
 
-/** Watches a run for the three classic mistakes with shared state, and warns of each once. It changes no result. */
+/** Watches a run for the classic mistakes with shared state, and warns of each once. It changes no result. */
 export class Mistakes {
   readonly #run: Watched;
   readonly #under: UnderCounts;
@@ -74,6 +75,7 @@ export class Mistakes {
     const { code } = this.#run.realm;
     const rootOf = ({ node, source }: StageNode) => (source ? null : snapshot.addArgument(node.args, node.site));
     const closures = snapshot.reachedFrom(graph.nodes.map(rootOf));
+    for (const warning of missedSetUp(closures, code)) this.#run.warn(...warning);
     this.#under.stageUsed(needsOf(closures, code).handles);
     this.#assignments.stageRan([...cellsIn(closures, code)], new Set(fresh.flatMap(({ assigned = [] }) => assigned)));
 

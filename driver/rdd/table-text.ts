@@ -1,6 +1,7 @@
 // Rows as a table for a terminal.
 import stringWidth from "string-width";
 import { toJson } from "../../shared/json.js";
+import { preview } from "../../shared/preview.js";
 import { asColumns, formOf, ownField } from "../../shared/row-shapes.js";
 
 const WIDEST_CELL = 60;
@@ -15,7 +16,13 @@ function harmless(text: string): string {
 function textOf(value: unknown): string {
   if (value === undefined) return "";
   if (typeof value !== "object" || value === null) return String(value);
-  return value instanceof Date ? (value.toJSON() ?? "Invalid Date") : toJson(value);
+  if (value instanceof Date) return value.toJSON() ?? "Invalid Date";
+  try {
+    return toJson(value);
+  } catch {
+    // A look at the rows is how one finds out what is wrong with them.
+    return preview(value);
+  }
 }
 
 function cellOf(value: unknown): string {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Accumulator } from "../../shared/accumulators/accumulator.js";
 import { importFile } from "../../shared/closures/import-file.js";
-import { JobCode } from "../../shared/closures/job-code.js";
+import { JobCode, noJobExported } from "../../shared/closures/job-code.js";
 import { JOB_FILE } from "../../shared/closures/sites.js";
 import { FanfoldError, messageOf, StoppedError } from "../../shared/errors.js";
 import { createJobApi } from "../../shared/job-api.js";
@@ -165,11 +165,7 @@ async function runJob<Result>(
   signal.throwIfAborted();
   const result = await caller.call(async () => {
     const { default: job } = await run.realm.code.evaluateJob();
-    if (typeof job !== "function") {
-      throw new FanfoldError(
-        "The job file has no default export that is a function. Add one:\n  export default async function (sc: Context, args: string[]) { ... }",
-      );
-    }
+    if (typeof job !== "function") throw noJobExported();
     return (job as Job)(new Context(run, scheduledTime), [...settings.args]);
   });
   if (!run.signal.aborted)

@@ -83,10 +83,14 @@ async function loadProgram({ request: { program }, host, storage }: Task, contai
   });
 }
 
+/** V8 quotes code in some messages, and a factory reads the job file's imports from a holder of its own. */
+const asWritten = (message: string): string =>
+  message.replace(/\(0\s*, __import\d+\.([\w$]+)\)|\b__import\d+\./g, "$1");
+
 async function failureOf(thrown: unknown, task: Task): Promise<Failure> {
   if (!(thrown instanceof Error)) return { kind: "error", message: inspect(thrown).slice(0, LONGEST_MESSAGE) };
   const { name, stack = "" } = thrown;
-  const message = String(thrown.message).slice(0, LONGEST_MESSAGE) + readOnlyHint(thrown, task);
+  const message = asWritten(String(thrown.message).slice(0, LONGEST_MESSAGE)) + readOnlyHint(thrown, task);
   if (thrown instanceof LostBlockError)
     return { kind: "lost-block", message, lost: await lostInputs(thrown.lost, task) };
   if (thrown instanceof UnavailableError) return { kind: "storage", message };

@@ -72,6 +72,7 @@ function isCollection(value: unknown): boolean {
 }
 
 function hasBehaviour(value: object): boolean {
+  if (types.isProxy(value)) return true;
   const prototype = Object.getPrototypeOf(value);
   if (prototype !== null && prototype !== Object.prototype) return !types.isDate(value);
   for (const [, member] of members(value, true)) if (typeof member === "function") return true;

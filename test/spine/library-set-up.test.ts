@@ -60,6 +60,13 @@ test("set-up in the job file gets a warning when a callback uses the same import
   ]);
 });
 
+test("an error quotes an import as the job spells it", async () => {
+  const source = `import money, { absent } from "money";
+    export default (sc) => Promise.all([() => money.round(1), () => absent()].map((f) => sc.range(0, 1, 1, 1).map(f).count().catch((error) => error.cause.message)));`;
+  const { result } = await run(jobIn("job.ts", source), { maxAttempts: 1 });
+  expect(result).toEqual(["money.round is not a function", "absent is not a function"]);
+});
+
 test("a file without a default export is refused when it is bundled, before it could be deployed", async () => {
   await expect(bundleJob(jobIn("job.ts", "export const job = () => 1;"))).rejects.toThrow("no default export");
 });
