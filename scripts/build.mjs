@@ -41,6 +41,8 @@ const asModule = {
   ...common,
   format: "esm",
   banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+  // A file that neither imports nor exports looks like CommonJS to tools that go by its text.
+  footer: { js: "export {};" },
 };
 
 /** For code that runs on the user's machine, beside its installed dependencies. */
